@@ -1,0 +1,1 @@
+"""Bandcast as a plain library."""

@@ -1,0 +1,37 @@
+"""The input as understood: clean, typed tables."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+ID_COLUMNS = ("store", "product")
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Ids are text, dates are naive midnights, times of day are hours after midnight, and gaps are NaN.
+
+    sales: one row a day and series. `date`, the ids that the input has, `sales` (at least 0; NaN on a row that
+        only carries known-ahead values), optionally `sold_out_at`, and the numeric `known_ahead` columns.
+    stores: one row a `store`. Optionally `latitude`, `longitude`, `country`, `subdivision`, `opens`, `closes`,
+        and attributes (text or numbers).
+    products: one row a `product`. Optionally `name`, `category`, `price`, `cost`, `salvage`, `batch_size`,
+        and attributes.
+    weather: `date`, optionally `store` (NaN means all) and `issued` (NaT means observed), and numeric columns.
+    calendar: always `start`, `end` (inclusive), `name`, `store` (NaN means all) and `kind`.
+    """
+
+    sales: pd.DataFrame
+    stores: pd.DataFrame | None = None
+    products: pd.DataFrame | None = None
+    weather: pd.DataFrame | None = None
+    calendar: pd.DataFrame | None = None
+
+    @property
+    def keys(self) -> list[str]:
+        return id_columns(self.sales)
+
+
+def id_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that identify a series; none where there is only one."""
+    return [column for column in ID_COLUMNS if column in table]

@@ -1,0 +1,1 @@
+"""Back-tests, their scores and the decisions that rest on them."""

@@ -1,0 +1,1 @@
+"""What the network sees, built from nothing later than the cutoff."""

@@ -1,0 +1,1 @@
+"""The loss, the network, its training and calibration."""

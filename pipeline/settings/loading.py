@@ -1,0 +1,94 @@
+"""Settings from files and the command line, later sources overriding earlier ones."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from pipeline.errors import InputError
+from pipeline.settings import Settings
+
+
+def load_settings(data: Path | None = None, config: Path | None = None, assignments: Sequence[str] = ()) -> Settings:
+    """The defaults, then `data`'s bandcast.yaml, then `config`, then `key=value` assignments."""
+    settings = Settings()
+    if data is not None:
+        settings = override(settings, {"name": data.resolve().name if data.is_dir() else data.stem})
+    own = data / "bandcast.yaml" if data is not None and (data / "bandcast.yaml").is_file() else None
+    for path in filter(None, (own, config)):
+        settings = override(settings, _read_file(path), str(path))
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write it as key=value, for example --set horizon=7.")
+        settings = override(settings, {key.strip(): _parse(text, f"--set {assignment}")}, f"--set {assignment}")
+    return settings
+
+
+def override(settings: Settings, changes: Mapping[str, Any], source: str = "settings") -> Settings:
+    """A copy with `changes` applied. Keys may be nested or dotted, as in `network.width`."""
+    try:
+        return Settings.model_validate(_merge(settings.model_dump(), changes))
+    except ValidationError as error:
+        raise InputError("\n".join(f"{source}: {_explain(problem)}" for problem in error.errors())) from None
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for dotted, value in changes.items():
+        key, _, rest = str(dotted).partition(".")
+        change = {rest: value} if rest else value
+        old = merged.get(key)
+        if isinstance(change, Mapping) and (old is None or isinstance(old, Mapping)):
+            change = _merge(old or {}, change)
+        elif change is None and isinstance(old, Mapping):
+            change = old  # a heading whose lines are all commented out
+        elif isinstance(old, tuple) and isinstance(change, str | int):
+            change = [part.strip() for part in str(change).split(",")]
+        merged[key] = change
+    return merged
+
+
+def _read_file(path: Path) -> Mapping[str, Any]:
+    try:
+        values = _parse(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a YAML settings file.") from None
+    if values is not None and not isinstance(values, Mapping):
+        raise InputError(f"{path}: expected lines of `key: value`, for example `horizon: 7`.")
+    return values or {}
+
+
+def _parse(text: str | bytes, source: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{source}: not valid YAML; quote text that holds special signs. {error}") from None
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads `NO` (Norway) as false, `007` as 7 and `4:30` as 270: leave the typing to the settings."""
+
+
+for _tag in ("bool", "int", "float", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", yaml.SafeLoader.construct_yaml_str)
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+    if problem["type"] != "extra_forbidden":
+        return f"{key} cannot be {problem['input']!r}. {problem['msg'].removeprefix('Value error, ')}."
+    keys = list(_keys(Settings()))
+    spellings = {known.rpartition(".")[2]: known for known in keys} | {known: known for known in keys}
+    nearest = difflib.get_close_matches(key, spellings, n=1, cutoff=0)[0]
+    return f"unknown setting '{key}'. Did you mean '{spellings[nearest]}'?"
+
+
+def _keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
+    for name, value in section:
+        yield prefix + name
+        if isinstance(value, BaseModel):
+            yield from _keys(value, f"{prefix}{name}.")

@@ -1,0 +1,1 @@
+"""Runs and registered models: the only code that uses MLflow."""

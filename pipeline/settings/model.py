@@ -28,6 +28,10 @@ class Features(Section):
     correct_sell_outs: bool = True
     detect_anomalies: bool = True
 
+    def weight(self, group: FeatureGroup) -> float:
+        """What the group's inputs are multiplied by; 0 leaves it out."""
+        return 0 if group in self.exclude else self.weights.get(group, 1)
+
 
 class Network(Section):
     blocks: int = Field(2, ge=1, le=8)
@@ -38,6 +42,7 @@ class Network(Section):
 
 class Training(Section):
     learning_rate: float = Field(6e-3, gt=0, le=1)
+    learning_rate_decay: float = Field(0.9, gt=0, le=1)
     weight_decay: float | None = Field(None, ge=0, le=100)
     batch_size: int = Field(256, ge=8, le=8192)
     epochs: int = Field(20, ge=1, le=1000)

@@ -1,0 +1,123 @@
+"""The user's calendar and the public holidays, as [store, day] grids."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import InputError
+from pipeline.settings.model import Calendar
+
+# A longer span, such as school holidays, shifts the level of trade instead of making each of its days special.
+LONGEST_EVENT = 3
+# The days around an event that take on its character, nearest first: +1 is its eve, -1 the day after.
+NEIGHBOURS = (0, 1, -1, 2, -2, 3)
+
+
+@dataclass(frozen=True)
+class SpecialDays:
+    """Grids of [store, day]. Codes index `names`, where 0 is no event; day numbers are -1 where there is none."""
+
+    names: tuple[str, ...]
+    event: np.ndarray
+    period: np.ndarray
+    closed: np.ndarray
+    declared_anomaly: np.ndarray
+    days_to_event: np.ndarray  # one of NEIGHBOURS, or `FAR`
+    same_event_before: np.ndarray  # the last day that stood like this to the same event
+    any_event_before: np.ndarray  # the last day that stood like this to any event
+
+    FAR = 99
+
+    def ordinary_after(self, day: int) -> Self:
+        """The same calendar with nothing special after `day`."""
+        later = np.arange(self.event.shape[1]) > day
+        blanks = {"event": 0, "period": 0, "days_to_event": self.FAR, "same_event_before": -1, "any_event_before": -1}
+        grids = {name: np.where(later, blank, getattr(self, name)) for name, blank in blanks.items()}
+        return replace(self, **grids)  # type: ignore[arg-type]
+
+
+def lay_out_special_days(
+    calendar: pd.DataFrame | None, stores: pd.DataFrame, dates: pd.DatetimeIndex, settings: Calendar
+) -> SpecialDays:
+    """Grids for the rows of `stores`. The user's events take precedence over public holidays on the same day."""
+    shape = len(stores), len(dates)
+    codes = {"": 0}
+    event, period = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    marks = {"closed": np.zeros(shape, bool), "anomaly": np.zeros(shape, bool)}
+    for rows, date, name in _public_holidays(stores, dates, settings):
+        event[rows, (date - dates[0]).days] = codes.setdefault(name, len(codes))
+    row_of = {store: row for row, store in enumerate(stores["store"])}
+    spans = [] if calendar is None else calendar.sort_values(["start", "name"]).to_dict("records")
+    for span in spans:
+        where = slice(None) if pd.isna(span["store"]) else row_of.get(span["store"])
+        first, last = (span["start"] - dates[0]).days, (span["end"] - dates[0]).days
+        if where is None or last < 0:
+            continue
+        cells = where, slice(max(first, 0), last + 1)
+        if span["kind"] in marks:
+            marks[span["kind"]][cells] = True
+        else:
+            grid = event if last - first < LONGEST_EVENT else period
+            grid[cells] = codes.setdefault(span["name"], len(codes))
+    # Customers stock up before a closure as they do before a holiday.
+    event[marks["closed"] & (event == 0)] = codes.setdefault("(closed)", len(codes))
+    distance, nearest = _nearest_event(event)
+    role = np.where(nearest > 0, distance + len(NEIGHBOURS), 0)
+    same_event = _previous_alike(nearest.astype(np.int64) * 2 * len(NEIGHBOURS) + role)
+    return SpecialDays(
+        tuple(codes), event, period, marks["closed"], marks["anomaly"], distance, same_event, _previous_alike(role)
+    )
+
+
+def _public_holidays(
+    stores: pd.DataFrame, dates: pd.DatetimeIndex, settings: Calendar
+) -> list[tuple[np.ndarray, pd.Timestamp, str]]:
+    regions = stores.reindex(columns=["country", "subdivision"]).astype(object).fillna("")
+    if settings.country:
+        unplaced = regions["country"] == ""
+        regions.loc[unplaced & (regions["subdivision"] == ""), "subdivision"] = settings.subdivision or ""
+        regions.loc[unplaced, "country"] = settings.country
+    if not settings.public_holidays or (regions["country"] == "").all():
+        return []
+    import holidays
+
+    found = []
+    for (country, subdivision), rows in regions.groupby(["country", "subdivision"]).indices.items():
+        if not country:
+            continue
+        try:
+            # A fixed language, since the names are stored with the model and must not follow the machine's locale.
+            days = holidays.country_holidays(
+                country.upper(), subdivision or None, range(dates[0].year, dates[-1].year + 1), language="en_US"
+            )
+        except NotImplementedError:
+            raise InputError(
+                f"stores, or the calendar settings: no public holidays are known for country {country!r}, subdivision "
+                f"{subdivision!r}. Use ISO 3166 codes such as DE and BW, or set calendar.public_holidays=false."
+            ) from None
+        stamped = ((pd.Timestamp(day), name) for day, name in sorted(days.items()))
+        found += [(rows, day, name) for day, name in stamped if dates[0] <= day <= dates[-1]]
+    return found
+
+
+def _nearest_event(event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    reach = max(NEIGHBOURS)
+    padded = np.pad(event, ((0, 0), (reach, reach)))
+    distance, nearest = np.full(event.shape, SpecialDays.FAR, np.int8), np.zeros_like(event)
+    for offset in reversed(NEIGHBOURS):
+        shifted = padded[:, reach + offset : reach + offset + event.shape[1]]
+        distance[shifted > 0], nearest[shifted > 0] = offset, shifted[shifted > 0]
+    return distance, nearest
+
+
+def _previous_alike(key: np.ndarray) -> np.ndarray:
+    """For each cell with a key other than 0, the latest earlier day in its row with the same key."""
+    rows, days = np.nonzero(key)
+    order = np.lexsort((days, key[rows, days], rows))
+    rows, days = rows[order], days[order]
+    follows = (np.diff(rows) == 0) & (np.diff(key[rows, days]) == 0)
+    previous = np.full(key.shape, -1, np.int32)
+    previous[rows[1:][follows], days[1:][follows]] = days[:-1][follows]
+    return previous

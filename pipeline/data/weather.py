@@ -1,0 +1,89 @@
+"""Weather by store and day, as it was known on any given day."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pipeline.settings import MAX_HORIZON
+
+
+@dataclass(frozen=True)
+class Weather:
+    """`values` is [place, day, column], NaN where unknown, and `place_of` gives each store's place.
+
+    Where the table has `issued`, `values` holds only what was known on the day itself. Earlier forecasts of it are
+    the rows of `forecasts`, sorted by `keys`, which pack place, day and how early the forecast came.
+    """
+
+    columns: tuple[str, ...]
+    place_of: np.ndarray
+    values: np.ndarray
+    keys: np.ndarray | None = None
+    forecasts: np.ndarray | None = None
+
+    def cut(self, cutoff: int) -> Self:
+        """A copy without anything issued after day `cutoff`."""
+        values = self.values[:, : cutoff + 1 + MAX_HORIZON].copy()
+        if self.keys is None or self.forecasts is None:
+            return replace(self, values=values)
+        values[:, cutoff + 1 :] = np.nan
+        day, earliness = np.divmod(self.keys % (_SPAN * _SPAN), _SPAN)
+        issued = day - earliness <= cutoff
+        return replace(self, values=values, keys=self.keys[issued], forecasts=self.forecasts[issued])
+
+    def unknown_after(self, day: int) -> Self:
+        values = self.values.copy()
+        values[:, day + 1 :] = np.nan
+        return replace(self, values=values, keys=None, forecasts=None)
+
+    def expected(self, store: np.ndarray, day: np.ndarray, horizon: np.ndarray) -> np.ndarray:
+        """[row, column]: the latest forecast at least `horizon` days old. Past days without one use the outcome."""
+        place = self.place_of[store]
+        values = self.values[place, day]
+        if self.keys is None or self.forecasts is None or not len(self.keys):
+            return values
+        wanted = _pack(place, day, horizon)
+        nearest = np.searchsorted(self.keys, wanted).clip(max=len(self.keys) - 1)
+        found = (self.keys[nearest] >= wanted) & (self.keys[nearest] // _SPAN == wanted // _SPAN)
+        return np.where(found[:, None], self.forecasts[nearest], values)
+
+
+_SPAN = 2**20
+
+
+def _pack(place: np.ndarray, day: np.ndarray, earliness: np.ndarray) -> np.ndarray:
+    return (place.astype(np.int64) * _SPAN + day) * _SPAN + earliness
+
+
+def lay_out_weather(table: pd.DataFrame | None, stores: pd.Series, dates: pd.DatetimeIndex) -> Weather:
+    """A store's own rows take precedence over rows for all stores."""
+    if table is None:
+        return Weather((), np.zeros(len(stores), int), np.zeros((1, len(dates), 0), np.float32))
+    columns = [column for column in table if column not in ("date", "store", "issued")]
+    table = table[table["date"].between(dates[0], dates[-1])]
+    if "store" in table and table["store"].notna().any():
+        place_of = np.arange(len(stores))
+        general = table[table["store"].isna()].merge(pd.DataFrame({"place": place_of}), how="cross")
+        own = table.assign(place=pd.Index(stores).get_indexer(table["store"])).query("place >= 0")
+        rows = pd.concat([general, own])
+    else:
+        place_of, rows = np.zeros(len(stores), int), table.assign(place=0)
+    dated = "issued" in rows and rows["issued"].notna().any()
+    rows = rows.assign(
+        day=(rows["date"] - dates[0]).dt.days,
+        earliness=(rows["date"] - rows["issued"]).dt.days.fillna(0).astype(int) if dated else 0,
+    )
+    rows = rows[rows["earliness"] >= 0].sort_values("earliness", ascending=False, kind="stable")
+    # A later issue that leaves a column blank does not withdraw the earlier figure.
+    rows[columns] = rows.groupby(["place", "day"])[columns].ffill()
+    latest = rows.drop_duplicates(["place", "day"], keep="last")
+    values = np.full((place_of.max() + 1, len(dates), len(columns)), np.nan, np.float32)
+    values[latest["place"], latest["day"]] = latest[columns].to_numpy(np.float32)
+    if not dated:
+        return Weather(tuple(columns), place_of, values)
+    early = rows[rows["earliness"] > 0].drop_duplicates(["place", "day", "earliness"], keep="last")
+    keys = _pack(*(early[column].to_numpy() for column in ("place", "day", "earliness")))
+    order = np.argsort(keys)
+    return Weather(tuple(columns), place_of, values, keys[order], early[columns].to_numpy(np.float32)[order])

@@ -1,0 +1,139 @@
+"""Rolling back-tests. Each fold fits once and drafts its cutoffs; calibration then runs through them all in order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.panel import Panel
+from pipeline.errors import InputError
+from pipeline.features.anomalies import list_anomalies
+from pipeline.features.sell_outs import TradingCurve, estimate_demand
+from pipeline.model.calibration import Calibration, uncalibrated
+from pipeline.model.dependence import Dependence
+from pipeline.model.draft import Draft
+from pipeline.model.forecaster import fit, issue
+from pipeline.model.training import Epoch, OnEpoch
+from pipeline.settings import Settings
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The model is fitted at the first of `cutoffs`. `end` is the last day of the whole back-test."""
+
+    cutoffs: tuple[pd.Timestamp, ...]
+    end: pd.Timestamp
+
+
+@dataclass(frozen=True)
+class FoldResult:
+    fold: Fold
+    drafts: list[Draft]
+    calibration: Calibration
+    dependence: Dependence
+    trading_curve: TradingCurve | None
+    epochs: list[Epoch]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`rows` and `uncalibrated` hold the days with recorded sales; `forecasts` holds every day that was forecast.
+
+    `actual` is what sold. `demand` is the same, or an estimate on a day that `sold_out` (NaN if it did so too early).
+    """
+
+    rows: pd.DataFrame
+    uncalibrated: pd.DataFrame
+    forecasts: pd.DataFrame
+    dependence: dict[pd.Timestamp, Dependence]
+    anomalies: pd.DataFrame
+    epochs: list[Epoch]
+    warnings: list[str]
+
+
+def backtest(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> Backtest:
+    return combine(panel, settings, [run_fold(panel, settings, fold) for fold in plan_folds(panel, settings, start)])
+
+
+def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
+    """`start` is the first day forecast. Without it the period ends with the sales, and takes at most half of them."""
+    days, refit_every = settings.backtest.days, settings.backtest.refit_every
+    if panel.last_day == 0:
+        raise InputError("sales: a back-test needs at least two days of sales. Add more, or just train and forecast.")
+    room = panel.last_day + 1 - days >= 4 * settings.horizon + 28
+    first = panel.last_day + 1 - (days if room else min(days, (panel.last_day + 1) // 2))
+    if start is not None:
+        first = panel.day_of(start)
+        if not 1 <= first <= panel.last_day:
+            raise InputError(
+                f"The back-test cannot start on {start:%Y-%m-%d}. Choose a day from "
+                f"{panel.date_of(1):%Y-%m-%d} to {panel.cutoff:%Y-%m-%d}, the last with sales."
+            )
+    last = min(first + days - 1, panel.last_day)
+    groups: list[list[int]] = []
+    for cutoff in range(first - 1, last, settings.horizon):
+        if not groups or 0 < refit_every <= cutoff - groups[-1][0]:
+            groups.append([])
+        groups[-1].append(cutoff)
+    return [Fold(tuple(map(panel.date_of, group)), panel.date_of(last)) for group in groups]
+
+
+def run_fold(panel: Panel, settings: Settings, fold: Fold, on_epoch: OnEpoch | None = None) -> FoldResult:
+    model = fit(panel.cut(fold.cutoffs[0]), settings, on_epoch)
+    drafts = [model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs]
+    curve = model.encoding.trading_curve
+    return FoldResult(fold, drafts, model.calibration, model.dependence, curve, model.epochs, model.warnings)
+
+
+def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Backtest:
+    state, issued, raw = None, [], []
+    for result in results:
+        for draft in result.drafts:
+            forecast = issue(draft, state, result.calibration, settings)
+            state = forecast.calibration
+            issued.append(forecast.rows)
+            raw.append(draft.table(uncalibrated(draft)))
+    final = results[-1]
+    forecasts = pd.concat(issued, ignore_index=True)
+    outcomes = _outcomes(panel, final.trading_curve, forecasts, final.fold.end)
+    warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
+    return Backtest(
+        rows=forecasts.join(outcomes, how="inner").reset_index(drop=True),
+        uncalibrated=pd.concat(raw, ignore_index=True).join(outcomes, how="inner").reset_index(drop=True),
+        forecasts=forecasts[forecasts["date"] <= final.fold.end].reset_index(drop=True),
+        dependence={cutoff: result.dependence for result in results for cutoff in result.fold.cutoffs},
+        anomalies=list_anomalies(panel.cut(final.fold.end), settings.features.detect_anomalies),
+        epochs=final.epochs,
+        warnings=warnings,
+    )
+
+
+def _outcomes(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
+    """What happened, indexed like `forecasts`, for the rows with recorded sales."""
+    rows = forecasts[forecasts["date"] <= end]
+    series = np.zeros(len(rows), int)
+    if panel.keys:
+        series = pd.MultiIndex.from_frame(panel.series[panel.keys]).get_indexer(
+            pd.MultiIndex.from_frame(rows[panel.keys])
+        )
+    cells = series, (rows["date"] - panel.start).dt.days.to_numpy()
+    outcomes = {
+        "actual": panel.sales[cells],
+        "demand": estimate_demand(panel, curve)[cells],
+        "sold_out": False if panel.sold_out_at is None else ~np.isnan(panel.sold_out_at[cells]),
+    }
+    return pd.DataFrame(outcomes, index=rows.index).dropna(subset="actual")
+
+
+def _caveats(panel: Panel, settings: Settings, results: list[FoldResult]) -> list[str]:
+    caveats = []
+    days = (results[-1].fold.end - results[0].fold.cutoffs[0]).days
+    if days < settings.backtest.days:
+        caveats.append(f"The back-test covers {days} days, not {settings.backtest.days}: the sales allow no more.")
+    if panel.weather.columns and panel.weather.keys is None and settings.features.weight("weather"):
+        caveats.append(
+            "The weather has no `issued` column, so the back-test used observed weather. That flatters it: "
+            "a real forecast has only a weather forecast to go on."
+        )
+    return caveats

@@ -1,0 +1,95 @@
+"""Stretches in which a store's trade breaks from its own past, such as lockdowns."""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pipeline.data.panel import Panel
+from pipeline.features.filters import delayed, group_sum, trailing
+
+SLUMP = 0.6  # of a weak week of the year before
+SURGE = 2.0  # of a strong one
+SHORTEST_DAYS = 5
+LONG_ABSENCE_DAYS = 14
+_FEWEST_WEEKS = 6
+_REVIEW_WEEKS = 4
+
+
+def find_anomalies(panel: Panel, detect: bool = True) -> np.ndarray:
+    """[store, day] flags up to the panel's cutoff: those that the calendar declares, and those detected."""
+    flags = panel.special.declared_anomaly[:, : panel.last_day + 1].copy()
+    if detect:
+        total, recorded = store_totals(panel)
+        stores = len(total)
+        ordinary = recorded & (panel.special.event[:stores, : total.shape[1]] == 0)
+        unplanned = ~recorded & ~panel.special.closed[:stores, : total.shape[1]]
+        absent = _lasting(unplanned & np.logical_or.accumulate(recorded, axis=1), LONG_ABSENCE_DAYS)
+        flags[:stores] |= _breaks(total, ordinary) | absent
+    return flags
+
+
+def store_totals(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """[store, day] sales, and whether any were recorded."""
+    recorded = ~np.isnan(panel.sales)
+    total = group_sum(np.where(recorded, panel.sales, 0).astype(np.float32), panel.store_of)
+    return total, group_sum(recorded.astype(np.float32), panel.store_of) > 0
+
+
+def list_anomalies(panel: Panel, detect: bool = True) -> pd.DataFrame:
+    """One row a stretch: `store`, `start` and `end` (inclusive)."""
+    edges = np.diff(np.pad(find_anomalies(panel, detect), ((0, 0), (1, 1))).astype(np.int8))
+    (stores, starts), (_, stops) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    dates = pd.date_range(panel.start, panel.cutoff)
+    return pd.DataFrame(
+        {"store": panel.stores["store"].to_numpy()[stores], "start": dates[starts], "end": dates[stops - 1]}
+    )
+
+
+def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
+    days = trailing(np.add, ordinary.astype(np.float32), 7)
+    week = np.where(days >= 4, trailing(np.add, total * ordinary, 7) / np.maximum(days, 1), np.nan)
+    floor, ceiling = _usual_range(week)
+    slump, surge = week < floor, week > ceiling
+    # A week's verdict goes to its middle day, and to its other days where they bear it out.
+    middle = _advanced(slump | surge, 3)
+    borne_out = (_in_coming_week(slump) & ~(total > floor)) | (_in_coming_week(surge) & (total > ceiling))
+    flags = middle | borne_out
+    unfinished = np.logical_and.accumulate(flags[:, ::-1], axis=1)[:, ::-1] & (slump | surge)[:, -1:]
+    return _lasting(flags, SHORTEST_DAYS) | unfinished
+
+
+def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's limits, from the 52 weeks before its four-week block. NaN where too few weeks are known."""
+    weekly = week[:, 6::7]
+    padded = np.pad(weekly, ((0, 0), (52, 0)), constant_values=np.nan)
+    years = sliding_window_view(padded, 52, axis=1)[:, ::_REVIEW_WEEKS]
+    weak, strong, count = _quantiles(np.where(years > 0, years, np.nan), 0.2, 0.9)
+    wobble, _ = _quantiles(np.abs(np.diff(years, axis=-1)), 0.5)
+    # A store whose weeks swing widely anyway needs a larger fall.
+    floor = np.where(count >= _FEWEST_WEEKS, np.minimum(SLUMP * weak, weak - 3 * wobble), np.nan)
+    # Until most of a year is known, a surge cannot be told from the high season.
+    ceiling = np.where(count >= 48, np.maximum(SURGE * strong, strong + 6 * wobble), np.nan)
+    block = np.arange(week.shape[1]) // (7 * _REVIEW_WEEKS)
+    return np.where(floor > 0, floor, np.nan)[:, block], ceiling[:, block]
+
+
+def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+    """Quantiles of the last axis without its NaNs, then their number. `np.nanquantile` loops in Python."""
+    count = (~np.isnan(values)).sum(axis=-1)
+    ordered = np.sort(values, axis=-1)
+    positions = ((share * np.maximum(count - 1, 0)).astype(int)[..., None] for share in shares)
+    return [*(np.take_along_axis(ordered, position, -1)[..., 0] for position in positions), count]
+
+
+def _advanced(flags: np.ndarray, days: int) -> np.ndarray:
+    return delayed(flags[:, ::-1], days)[:, ::-1]
+
+
+def _in_coming_week(flags: np.ndarray) -> np.ndarray:
+    return trailing(np.maximum, flags[:, ::-1], 7)[:, ::-1]
+
+
+def _lasting(flags: np.ndarray, days: int) -> np.ndarray:
+    """Only the runs of at least `days` days."""
+    ends = trailing(np.add, flags.astype(np.int8), days) == days
+    return trailing(np.maximum, ends[:, ::-1], days)[:, ::-1]

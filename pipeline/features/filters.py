@@ -1,0 +1,68 @@
+"""Running sums over [series, day] arrays. Each day's result rests on that day and earlier ones only."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+_BLOCK = 32
+
+
+def fading_sum(values: np.ndarray, half_life: float) -> np.ndarray:
+    """The sum so far along the last axis, each term halved every `half_life` steps.
+
+    Done as two matrix products, within blocks and across them, which is several times quicker than a recursion.
+    """
+    length = values.shape[-1]
+    blocks = -(-length // _BLOCK)
+    padded = np.zeros((*values.shape[:-1], blocks * _BLOCK), np.float32)
+    padded[..., :length] = values
+    fade = _fading_matrix(_BLOCK + 1, half_life)
+    rows = padded.reshape(-1, _BLOCK)
+    ends = (rows @ fade[:_BLOCK, _BLOCK - 1]).reshape(-1, blocks) @ _fading_matrix(blocks, half_life / _BLOCK)
+    padded.reshape(-1, blocks, _BLOCK)[:, 1:, 0] += ends[:, :-1] * fade[0, 1]
+    return (rows @ fade[:_BLOCK, :_BLOCK]).reshape(padded.shape)[..., :length]
+
+
+@lru_cache(maxsize=128)
+def _fading_matrix(size: int, half_life: float) -> np.ndarray:
+    age = np.arange(size) - np.arange(size)[:, None]
+    # Ancient terms are dropped, since denormal numbers are very slow.
+    return np.where((age >= 0) & (age < 30 * half_life), 0.5 ** (np.abs(age) / half_life), 0).astype(np.float32)
+
+
+def fading_weekday_sum(values: np.ndarray, half_life_weeks: float) -> np.ndarray:
+    """The same over each day's own weekday."""
+    count, length = values.shape
+    weeks = -(-length // 7)
+    padded = np.zeros((count, weeks * 7), np.float32)
+    padded[:, :length] = values
+    summed = fading_sum(padded.reshape(count, weeks, 7).transpose(0, 2, 1), half_life_weeks)
+    return summed.transpose(0, 2, 1).reshape(count, -1)[:, :length]
+
+
+def trailing(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
+    """The sum (`np.add`) or maximum (`np.maximum`) of the last `days` days, counting 0 before the first."""
+    result, span, done = np.zeros_like(values), 1, 0
+    while span <= days:
+        if days & span:
+            result, done = combine(result, delayed(values, done)), done + span
+        if 2 * span <= days:
+            values = combine(values, delayed(values, span))
+        span *= 2
+    return result
+
+
+def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
+    """Each day gets the value of `days` days before."""
+    result = np.empty_like(values)
+    result[:, :days] = fill
+    result[:, days:] = values[:, : max(values.shape[1] - days, 0)]
+    return result
+
+
+def group_sum(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+    """[group, day] from [series, day]."""
+    count = len(group_of)
+    members = sparse.csc_array((np.ones(count, np.float32), group_of, np.arange(count + 1)))
+    return members @ values

@@ -1,0 +1,115 @@
+"""Running summaries of each series: its level, weekly pattern, usual error and surprises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.data.panel import Panel
+from pipeline.features.anomalies import store_totals
+from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, group_sum, trailing
+
+LEVEL_HALF_LIVES = (365, 90, 28, 10, 4, 1.5)  # days; each falls back on the one before it across a gap
+ANCHOR_HALF_LIFE = 10
+TINY = np.float32(1e-12)
+_UNTESTED_ERROR = 0.3  # of the level, assumed until a series has shown its own
+
+
+@dataclass(frozen=True)
+class History:
+    """Arrays of [series, day]. A day's entry rests on that day and earlier ones, apart from the anomaly flags."""
+
+    demand: np.ndarray  # 0 where not `seen`
+    seen: np.ndarray
+    anomalous: np.ndarray
+    shut: np.ndarray  # anomalous, and the whole store sold nothing
+    weight: np.ndarray  # how far the day tells the ordinary level: near 0 on special days
+    days_seen: np.ndarray
+    levels: dict[float, np.ndarray]  # by half-life
+    pattern: np.ndarray  # the day's weekday as a multiple of the level
+    recent_pattern: np.ndarray
+    common_pattern: np.ndarray  # [1, day], over all series
+    noise: np.ndarray  # the usual error as a share of `size_of`
+    usual_error: np.ndarray  # in units sold
+    surprise: np.ndarray  # the day's error as a share of its size; 0 where not seen
+
+    @property
+    def level(self) -> np.ndarray:
+        return self.levels[ANCHOR_HALF_LIFE]
+
+
+def size_of(anchor: np.ndarray, level: np.ndarray, long_level: np.ndarray) -> np.ndarray:
+    """The scale on which a day's errors grow. It stays positive on closed weekdays and through quiet spells."""
+    return 0.6 * anchor + 0.25 * level + 0.15 * long_level + TINY
+
+
+def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> History:
+    """`demand` is [series, day] with NaN gaps, and `anomalies` is [store, day]."""
+    seen = ~np.isnan(demand)
+    values = np.where(seen, demand, 0).astype(np.float32)
+    anomalous = anomalies[panel.store_of]
+    shut = anomalous & (store_totals(panel)[0] == 0)[panel.store_of] if anomalous.any() else anomalous
+    distance = panel.special.days_to_event[:, : values.shape[1]]
+    ordinary = np.select([distance == 0, np.abs(distance) == 1], [0.02, 0.4], 1).astype(np.float32)
+    weight = ordinary[panel.store_of] * (seen & ~shut)
+    days_seen = np.cumsum(seen, axis=1, dtype=np.float32)
+    tamed = _without_freaks(values, days_seen) * weight
+    lasting = np.where(anomalous, np.float32(0.02), np.float32(1))
+
+    pattern, recent_pattern, common_pattern = _weekly_patterns(tamed * lasting, weight * lasting)
+    due = delayed(pattern, 7, fill=1)
+    exposure = weight * due
+    levels: dict[float, np.ndarray] = {}
+    level = np.cumsum(tamed, axis=1) / (np.cumsum(exposure, axis=1) + TINY)
+    for half_life in LEVEL_HALF_LIVES:
+        sold, open_for = (tamed * lasting, exposure * lasting) if half_life > 28 else (tamed, exposure)
+        level = (fading_sum(sold, half_life) + 0.2 * level) / (fading_sum(open_for, half_life) + 0.2)
+        levels[half_life] = level
+
+    before, long_before = delayed(levels[ANCHOR_HALF_LIFE], 1), delayed(levels[90], 1)
+    size = size_of(before * due, before, long_before)
+    comparable = seen & ~shut & (long_before > 0)
+    surprise = np.clip((values - before * due) / size, -3, 6) * comparable
+    judged = weight * lasting * comparable
+    errors = fading_sum(np.abs(surprise) * size * judged, 120)
+    sizes = fading_sum(size * judged, 120)
+    # Three imagined days keep a young series' intervals wide.
+    imagined = 3 * levels[90] + TINY
+    noise = np.maximum((errors + _UNTESTED_ERROR * imagined) / (sizes + imagined), 0.01)
+    return History(
+        demand=values,
+        seen=seen,
+        anomalous=anomalous,
+        shut=shut,
+        weight=weight,
+        days_seen=days_seen,
+        levels=levels,
+        pattern=pattern,
+        recent_pattern=recent_pattern,
+        common_pattern=common_pattern,
+        noise=noise,
+        usual_error=noise * (0.75 * levels[365] + 0.25 * levels[90]) + TINY,
+        surprise=surprise,
+    )
+
+
+def _without_freaks(values: np.ndarray, days_seen: np.ndarray) -> np.ndarray:
+    """Caps a day at 1.5 times the best of the 64 before it, so that one huge order does not pass for a new level."""
+    cap = 1.5 * delayed(trailing(np.maximum, values, 64), 1)
+    established = days_seen - delayed(days_seen, 64) > 14
+    return np.where(established, np.minimum(values, cap), values)
+
+
+def _weekly_patterns(sold: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each series' slow and quick pattern, and the pattern of all series, towards which a young series leans."""
+    days = trailing(np.add, weight, 7)
+    week = trailing(np.add, sold, 7) / (days + TINY)
+    # Dividing by the level of the time stops the high season from setting the pattern for the whole year.
+    scale = fading_sum(sold, 28) / (fading_sum(weight, 28) + TINY) + TINY
+    full_week = (days > 2.5) / scale
+    share, par = sold * full_week, week * weight * full_week
+    shares, pars = fading_weekday_sum(share, 20), fading_weekday_sum(par, 20)
+    everyone = np.zeros(len(sold), int)
+    common = (group_sum(shares, everyone) + 0.2) / (group_sum(pars, everyone) + 0.2)
+    slow = (shares + 0.3 * common) / (pars + 0.3)
+    quick = (fading_weekday_sum(share, 3) + 0.5 * slow) / (fading_weekday_sum(par, 3) + 0.5)
+    return slow, quick, common

@@ -1,0 +1,79 @@
+"""What happened at this point of earlier years and months."""
+
+import numpy as np
+
+from pipeline.features.context import Peers
+from pipeline.features.filters import delayed, group_sum, trailing
+from pipeline.features.history import TINY, History
+from pipeline.features.rows import Anchor, Rows
+
+_YEARS = np.arange(1, 4)[:, None]
+_MONTHS = np.arange(1, 9)[:, None]
+_FADE = (0.7 ** (_YEARS - 1)).astype(np.float32)
+_SMOOTHING_DAYS = (7, 21)
+
+
+class LastYear:
+    def __init__(self, history: History, everyone: Peers, dates: np.ndarray) -> None:
+        self.history, self.everyone = history, everyone
+        self.weight = history.weight * ~history.anomalous
+        self.common_weight = self.weight.sum(axis=0, keepdims=True) / (history.seen.sum(axis=0) + TINY).astype("f4")
+        exposure = self.weight * delayed(history.pattern, 7, fill=1)
+        sold = history.demand * self.weight
+        self.stretches = []
+        for days in _SMOOTHING_DAYS:
+            open_for = trailing(np.add, exposure, days)
+            self.stretches.append((trailing(np.add, sold, days) / (open_for + TINY), open_for > 0.4 * days))
+        self.trusted = ~history.anomalous & (history.days_seen >= 14)
+        self.season = self._common_season(sold, exposure)
+        months = dates.astype("datetime64[M]")
+        self.same_date = _same_date(dates, months, 12 * _YEARS)
+        self.same_day_of_month = _same_date(dates, months, _MONTHS)
+
+    def _common_season(self, sold: np.ndarray, exposure: np.ndarray) -> list[np.ndarray]:
+        """[1, day]: all series together as a multiple of their long levels, smoothed in the same ways."""
+        long_level, everyone = delayed(self.history.levels[365], 1), np.zeros(len(sold), int)
+        trust = self.trusted * (long_level > 0) / (self.history.noise + 0.1)
+        relative = group_sum(np.minimum(sold / (long_level + TINY), 8) * trust, everyone)
+        open_for = group_sum(exposure * trust, everyone)
+        return [trailing(np.add, relative, days) / (trailing(np.add, open_for, days) + TINY) for days in (14, 7, 21)]
+
+    def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
+        history, gain = self.history, anchor.size / anchor.error
+        then, target = rows.cutoff - 364 * _YEARS, rows.day - 364 * _YEARS
+        trusted = rows.at(self.trusted, then) * _FADE
+        level, cushion = rows.at(history.level, then), 0.3 * rows.at(history.levels[90], then) + TINY
+        columns = []
+        for days, (stretch, known) in zip(_SMOOTHING_DAYS, self.stretches, strict=True):
+            middle = target + days // 2
+            weight, sold = trusted * rows.at(known, middle), rows.at(stretch, middle)
+            columns.append(_average((sold - level) / (0.7 * level + cushion), weight) * gain)
+        columns.append(_average(sold * anchor.pattern - anchor.value, weight) / anchor.error * 0.5)
+        columns.append(weight.sum(axis=0) * 0.5)
+        base = rows.at(self.season[0], then)
+        for days, season in zip(_SMOOTHING_DAYS, self.season[1:], strict=True):
+            later = rows.at(season, target + days // 2)
+            usable = (base > 0) & (later > 0)
+            columns.append(_average(later / (base + TINY) * usable - 1, usable * _FADE) * gain)
+        for days, fade in (
+            (target, _FADE),
+            (self.same_date[:, rows.day], _FADE),
+            (self.same_day_of_month[:, rows.day], 1),
+        ):
+            columns.append(_average(rows.at(history.surprise, days), rows.at(self.weight, days) * fade) * gain)
+            columns.append(
+                _average(rows.at(self.everyone.surprise, days), rows.at(self.common_weight, days) * fade) * gain
+            )
+        return columns
+
+
+def _average(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return (np.clip(values, -1e30, 1e30) * weight).sum(axis=0) / (weight.sum(axis=0) + 0.3)
+
+
+def _same_date(dates: np.ndarray, months: np.ndarray, months_back: np.ndarray) -> np.ndarray:
+    """[step, day]: the day number of the same day of an earlier month. A month's last days line up from its end."""
+    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    from_start = (months - months_back).astype("datetime64[D]") + (dates - first)
+    from_end = (months - months_back + 1).astype("datetime64[D]") - (following - dates)
+    return (np.where((dates - first).astype(int) < 26, from_start, from_end) - dates[0]).astype(int)

@@ -1,0 +1,207 @@
+"""Online calibration: quantile tracking with delayed feedback, after MultiQT (arXiv 2512.23671).
+
+Each quantile has offsets, in units of the forecast's own spread, for all rows and for the groups that a row is in.
+An offset rises when outcomes exceed the issued bound too often and falls otherwise. Issued bounds are put in order
+and the feedback is taken on those, which keeps the guarantee that sorting independent trackers would lose.
+
+Recent forecasts stay in a ledger, and their feedback is worked out afresh each time. So a repeated run changes
+nothing, and corrected sales are taken up.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from pipeline.errors import InputError
+from pipeline.model.draft import Draft
+from pipeline.quantiles import alphas_of
+
+REVISABLE_DAYS = 14
+OUTCOME_DAYS = 56  # how far back a draft reports outcomes, for runs that were skipped
+SMALL_COUNT = 5  # below this, whole units matter: a lower bound of 0.1 would exclude every day without a sale
+
+# Rows of the offsets: all, special days, unfamiliar series, four bands of horizons, then one for each series.
+_ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 7
+_BAND_ENDS = (1, 3, 7)
+# For each kind of group: the share of a day's miscoverage corrected in width and in position, and the number of
+# rows at which a day's evidence counts half.
+PACE = {
+    "all": (0.03, 0.01, 4),
+    "special": (0.03, 0.0, 8),
+    "unfamiliar": (0.04, 0.01, 4),
+    "band": (0.008, 0.0, 4),
+    "series": (0.006, 0.002, 0),
+}
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Issued forecasts by row. Days count from 1970, and `series` indexes the calibration's ids."""
+
+    day: np.ndarray
+    horizon: np.ndarray
+    series: np.ndarray
+    special: np.ndarray
+    unfamiliar: np.ndarray
+    bounds: np.ndarray  # [row, quantile]
+
+    def __getitem__(self, chosen: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def __add__(self, other: Self) -> Self:
+        parts = ([getattr(self, field.name), getattr(other, field.name)] for field in fields(self))
+        return type(self)(*map(np.concatenate, parts))
+
+    def groups(self) -> dict[str, np.ndarray]:
+        """Each row's offset row for each kind of group, or -1."""
+        return {
+            "all": np.full(len(self.day), _ALL),
+            "special": np.where(self.special, _SPECIAL, -1),
+            "unfamiliar": np.where(self.unfamiliar, _UNFAMILIAR, -1),
+            "band": _FIRST_BAND + np.searchsorted(_BAND_ENDS, self.horizon),
+            "series": _FIRST_SERIES + self.series,
+        }
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`offsets` is [group, quantile] and holds the feedback of every forecast that has left the ledger."""
+
+    levels: tuple[int, ...]
+    cutoff: pd.Timestamp
+    ids: list[tuple[str, str]]
+    offsets: np.ndarray
+    ledger: Ledger
+
+
+def day_number(date: pd.Timestamp) -> int:
+    return (date - pd.Timestamp(0)).days
+
+
+def warm_up(
+    levels: tuple[int, ...],
+    cutoff: pd.Timestamp,
+    ids: list[tuple[str, str]],
+    held_out: Ledger,
+    outcomes: np.ndarray,
+    counted: np.ndarray,
+    rate: float,
+) -> Calibration:
+    """Tracks uncalibrated `held_out` forecasts day by day. With none, the offsets start at zero."""
+    alphas = alphas_of(levels)
+    offsets = np.zeros((_FIRST_SERIES + len(ids), len(alphas)))
+    for day in np.unique(held_out.day):
+        today = np.flatnonzero(held_out.day == day)
+        rows = held_out[today]
+        issued = replace(rows, bounds=_adjusted(rows, offsets, alphas, counted[rows.series]))
+        offsets += rate * _feedback(issued, outcomes[today], alphas, len(offsets))
+    return Calibration(levels, cutoff, ids, offsets, held_out[np.zeros(0, int)])
+
+
+def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray, Calibration]:
+    """The quantiles to issue, [series, horizon, quantile], and the state for the next cutoff."""
+    if draft.cutoff < state.cutoff:
+        raise InputError(
+            f"The calibration has seen sales up to {state.cutoff:%Y-%m-%d}, so it cannot serve the earlier cutoff "
+            f"{draft.cutoff:%Y-%m-%d}. Use `bandcast backfill` for past days."
+        )
+    alphas, today = alphas_of(draft.levels), day_number(draft.cutoff)
+    ids = list(dict.fromkeys([*state.ids, *draft.ids]))
+    position = {series: index for index, series in enumerate(ids)}
+    own = np.array([position[series] for series in draft.ids], np.int32)
+    settled = np.pad(state.offsets, ((0, len(ids) - len(state.ids)), (0, 0)))
+
+    ledger = state.ledger[state.ledger.day - state.ledger.horizon < today]
+    known = np.full((len(ids), OUTCOME_DAYS + 2), np.nan, np.float32)  # with a blank day at each end
+    known[own, -1 - draft.outcomes.shape[1] : -1] = draft.outcomes
+    outcomes = known[ledger.series, (ledger.day - today + OUTCOME_DAYS).clip(0, OUTCOME_DAYS + 1)]
+    final = ledger.day <= today - REVISABLE_DAYS
+    settled = settled + rate * _feedback(ledger[final], outcomes[final], alphas, len(settled))
+    ledger = ledger[~final]
+    offsets = settled + rate * _feedback(ledger, outcomes[~final], alphas, len(settled))
+
+    series, step = np.nonzero(~draft.ruled)
+    horizon = (step + 1).astype(np.int32)
+    free = series, step
+    new = Ledger(
+        today + horizon, horizon, own[series], draft.special[free], draft.unfamiliar[series], draft.quantiles[free]
+    )
+    quantiles = uncalibrated(draft)
+    quantiles[free] = _adjusted(new, offsets, alphas, draft.counted[series])
+    ledger += replace(new, bounds=quantiles[free].astype(np.float32))
+    return quantiles, Calibration(draft.levels, draft.cutoff, ids, settled, ledger)
+
+
+def uncalibrated(draft: Draft) -> np.ndarray:
+    return _tidy(draft.quantiles, draft.counted[:, None])
+
+
+def _tidy(quantiles: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Whole units where counts are small, and no more digits elsewhere than the arithmetic can vouch for."""
+    values = np.maximum(quantiles, 0).astype(float)
+    step = 10 ** (np.floor(np.log10(np.maximum(values[..., -1:], 1e-9))) - 5)
+    rounded = np.round(np.round(values / step) * step, 9)
+    return np.where(counted[..., None] & (rounded < SMALL_COUNT), np.round(rounded), rounded)
+
+
+def _adjusted(rows: Ledger, offsets: np.ndarray, alphas: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    blank = np.vstack([offsets, np.zeros(len(alphas))])
+    shift = sum(blank[group] for group in rows.groups().values())
+    scores = ndtri(alphas)
+    spread = rows.bounds @ scores / (scores @ scores)
+    moved = _in_order(rows.bounds + shift * spread[:, None])
+    # A bound at zero stands for any value below it, so an offset learnt from other rows must not lift it.
+    return _tidy(np.where(rows.bounds > 0, moved, 0), counted)
+
+
+def _in_order(bounds: np.ndarray) -> np.ndarray:
+    """The nearest ascending bounds: isotonic regression, by its max-min formula, on the rows that need it."""
+    crossed = np.flatnonzero((np.diff(bounds, axis=1) < 0).any(axis=1))
+    sums = np.pad(np.cumsum(bounds[crossed], axis=1), ((0, 0), (1, 0)))
+    count = bounds.shape[1]
+    fitted = np.full((len(crossed), count), -np.inf)
+    for first in range(count if len(crossed) else 0):
+        means = (sums[:, first + 1 :] - sums[:, first, None]) / np.arange(1, count - first + 1)
+        fitted[:, first:] = np.maximum(fitted[:, first:], np.minimum.accumulate(means[:, ::-1], axis=1)[:, ::-1])
+    ordered = bounds.copy()
+    ordered[crossed] = fitted
+    return ordered
+
+
+def share_below(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """[row, quantile]: 1 where the outcome fell below the bound and 0 where above.
+
+    An outcome equal to several bounds, like no sales on bounds of zero, could lie anywhere in the range of
+    quantiles that they cover. It counts as the chance of being below, which averages α if the forecast is right.
+    """
+    bounds, outcomes = bounds.astype(np.float32), outcomes.astype(np.float32)[:, None]
+    edges = np.r_[0, (alphas[:-1] + alphas[1:]) / 2, 1]
+    low, high = edges[(bounds < outcomes).sum(axis=1)], edges[(bounds <= outcomes).sum(axis=1)]
+    tied = (alphas - low[:, None]) / np.maximum(high - low, 1e-9)[:, None]
+    return np.where(bounds == outcomes, tied, outcomes < bounds)
+
+
+def _feedback(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, groups: int) -> np.ndarray:
+    """[group, quantile]: the change in the offsets. A day counts once, however many rows forecast it."""
+    change = np.zeros((groups, len(alphas)))
+    scored = ~np.isnan(outcomes)
+    if not scored.any():
+        return change
+    rows = rows[scored]
+    # Dividing by the normal density makes the tails settle as quickly as the middle.
+    density = np.maximum(np.exp(-(ndtri(alphas) ** 2) / 2) / np.sqrt(2 * np.pi), 0.1)
+    miss = (alphas - share_below(rows.bounds, outcomes[scored], alphas)) / density
+    day = rows.day - rows.day.min()
+    for kind, group in rows.groups().items():
+        widening, moving, half = PACE[kind]
+        member = np.flatnonzero(group >= 0)
+        cell = day[member] * groups + group[member]
+        share = 1 / (np.bincount(cell)[cell] + half)
+        summed = sparse.coo_array((share, (group[member], member)), shape=(groups, len(day))) @ miss
+        mirrored = summed[:, ::-1]
+        change += widening * (summed - mirrored) / 2 + moving * (summed + mirrored) / 2
+    return change

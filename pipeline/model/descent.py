@@ -1,0 +1,134 @@
+"""Adam on the asymmetric loss, a whole epoch in one TensorFlow graph. The only module that imports TensorFlow."""
+
+import contextlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.features.inputs import Inputs
+from pipeline.model.loss import asymmetric_loss
+from pipeline.model.network import Architecture, Operations, forward
+
+_MOMENTUM, _ENERGY = 0.9, 0.99
+# The share of the gradient that reaches a quantile below zero, so that it can come back.
+_LEAK = 0.2
+
+
+class Descent(NamedTuple):
+    """Adam's state. `average` is a running mean of the weights, which forecasts better than their last value."""
+
+    weights: np.ndarray
+    momentum: np.ndarray
+    energy: np.ndarray
+    average: np.ndarray
+    steps: np.ndarray
+
+    @classmethod
+    def start(cls, weights: np.ndarray) -> "Descent":
+        return cls(weights, np.zeros_like(weights), np.zeros_like(weights), weights, np.zeros((), np.float32))
+
+
+class Pace(NamedTuple):
+    learning_rate: float
+    weight_decay: float
+    averaging: float  # the newest weights' share of the running mean
+
+
+def descend(
+    architecture: Architecture, state: Descent, inputs: Inputs, demand: np.ndarray, batches: np.ndarray, pace: Pace
+) -> tuple[Descent, float]:
+    """One step for each of `batches`, [step, network, row number]. Returns the mean loss per quantile too."""
+    targets = np.column_stack([inputs.scales, demand / inputs.anchor.error]).astype(np.float32)
+    table_rows = architecture.table_rows(inputs.codes)[0] if len(inputs.codes) else inputs.codes
+    *arrays, loss = compiled_epoch(architecture)(
+        *state, inputs.window, inputs.dense, table_rows, targets, batches.astype(np.int32), np.float32(pace)
+    )
+    return Descent(*(array.numpy() for array in arrays)), float(loss)
+
+
+@cache
+def load_tensorflow(threads: int = 1) -> Any:
+    """Imports TensorFlow quietly. The first call in a process settles its number of threads."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # oneDNN's set-up for each product costs more than it saves on matrices this small.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    with _native_output_held_back():
+        import tensorflow as tf
+
+        with contextlib.suppress(RuntimeError):  # the caller has used TensorFlow already
+            tf.config.set_visible_devices([], "GPU")
+            tf.config.threading.set_intra_op_parallelism_threads(threads)
+            tf.config.threading.set_inter_op_parallelism_threads(threads)
+    return tf
+
+
+@contextlib.contextmanager
+def _native_output_held_back() -> Iterator[None]:
+    """TensorFlow writes start-up notes past Python's logging. They are shown only if it fails to load."""
+    with tempfile.TemporaryFile() as held:
+        original = os.dup(2)
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        except Exception:
+            held.seek(0)
+            os.write(original, held.read())
+            raise
+        finally:
+            sys.stderr.flush()
+            os.dup2(original, 2)
+            os.close(original)
+
+
+@lru_cache(maxsize=8)
+def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
+    """Holds no state, so every fit of the same architecture shares one trace."""
+    import tensorflow as tf
+
+    ops = Operations(tf.nn.relu, tf.nn.softplus, lambda x, sizes: tf.split(x, sizes, axis=-1), tf.reshape, tf.gather)
+    alphas = np.array(architecture.alphas, np.float32)
+    first_rows = architecture.table_rows(np.zeros((1, len(architecture.vocabularies)), int))
+    size = sum(int(np.prod(shape)) for shape in architecture.shapes.values())
+    signature = [
+        *[tf.TensorSpec([size])] * 4,
+        tf.TensorSpec([]),
+        tf.TensorSpec([None, architecture.window]),
+        tf.TensorSpec([None, architecture.dense]),
+        tf.TensorSpec([None, len(architecture.vocabularies)], tf.int32),
+        tf.TensorSpec([None, 3]),
+        tf.TensorSpec([None, architecture.networks, None], tf.int32),
+        tf.TensorSpec([3]),
+    ]
+
+    @tf.function(input_signature=signature, autograph=False)
+    def epoch(*arguments: Any) -> Any:
+        *state, windows, dense, table_rows, targets, batches, pace = arguments
+        rate, decay, averaging = tf.unstack(pace)
+        count = tf.shape(batches)[0]
+        rows = tf.cast(tf.shape(batches)[2], tf.float32)
+
+        def step(index: Any, weights: Any, momentum: Any, energy: Any, average: Any, steps: Any, total: Any) -> Any:
+            batch = tf.gather(batches, index)
+            scales, actual = tf.split(tf.gather(targets, batch), [2, 1], axis=-1)
+            own_rows = tf.gather(table_rows, batch) + (first_rows - first_rows[0])
+            gathered = tf.gather(windows, batch), tf.gather(dense, batch), own_rows, scales
+            quantiles = tf.nn.leaky_relu(forward(architecture, weights, *gathered, ops), _LEAK)
+            loss = tf.reduce_sum(asymmetric_loss(actual, quantiles, alphas) * architecture.responsibility) / rows
+            (gradient,) = tf.gradients(loss, weights)
+            steps += 1
+            momentum += (1 - _MOMENTUM) * (gradient - momentum)
+            energy += (1 - _ENERGY) * (tf.square(gradient) - energy)
+            unbiased_rate = rate * tf.sqrt(1 - _ENERGY**steps) / (1 - _MOMENTUM**steps)
+            weights = (1 - rate * decay) * weights - unbiased_rate * momentum * tf.math.rsqrt(energy + 1e-12)
+            average += tf.maximum(averaging, 1 / steps) * (weights - average)
+            return index + 1, weights, momentum, energy, average, steps, total + loss
+
+        _, *state, total = tf.while_loop(lambda index, *_: index < count, step, (0, *state, 0.0), parallel_iterations=1)
+        return *state, total / tf.cast(count, tf.float32) / (architecture.members * len(alphas))
+
+    return epoch

@@ -1,0 +1,86 @@
+"""From the network's outputs to a draft for every series, awkward ones included."""
+
+import numpy as np
+
+from pipeline.features.inputs import InputBuilder
+from pipeline.features.rows import Rows
+from pipeline.model.calibration import OUTCOME_DAYS
+from pipeline.model.closures import chance_of_trade, closed_days, dormant_forecasts, with_chance_of_nothing
+from pipeline.model.draft import Draft
+from pipeline.model.network import Architecture, predict_quantiles
+from pipeline.model.newcomers import borrowed_quantiles, widened
+from pipeline.model.notices import missing_inputs, name_series
+from pipeline.quantiles import alphas_of
+
+BATCH_ROWS = 4096
+_YOUNG_DAYS = 7
+
+
+def network_quantiles(builder: InputBuilder, architecture: Architecture, weights: np.ndarray, rows: Rows) -> np.ndarray:
+    """[row, quantile], worked out a batch at a time to bound the memory."""
+    quantiles = np.empty((len(rows), len(architecture.alphas)))
+    for first in range(0, len(rows), BATCH_ROWS):
+        batch = slice(first, first + BATCH_ROWS)
+        quantiles[batch] = predict_quantiles(architecture, weights, builder.gather(rows[batch]))
+    return quantiles
+
+
+def is_counted(sales: np.ndarray) -> np.ndarray:
+    recent = sales[:, -364:]
+    return ~(np.abs(recent - np.rint(recent)) > 0).any(axis=1) & ~np.isnan(recent).all(axis=1)
+
+
+def make_draft(
+    builder: InputBuilder,
+    architecture: Architecture,
+    weights: np.ndarray,
+    levels: tuple[int, ...],
+    horizon: int,
+    familiar: set[tuple[str, str]],
+) -> Draft:
+    panel, history, alphas = builder.panel, builder.history, alphas_of(levels)
+    series, step = np.divmod(np.arange(len(panel.series) * horizon), horizon)
+    rows = Rows(series, np.full(len(series), panel.last_day), step + 1)
+    quantiles = network_quantiles(builder, architecture, weights, rows).reshape(len(panel.series), horizon, -1)
+
+    days_seen = history.days_seen[:, -1]
+    young = np.flatnonzero((days_seen > 0) & (days_seen < _YOUNG_DAYS))
+    quantiles[young] = widened(quantiles[young], 0.2 / days_seen[young], alphas)
+    chance = chance_of_trade(history, horizon)
+    ruled = chance < 1
+    quantiles[ruled] = with_chance_of_nothing(quantiles[ruled], chance[ruled], alphas)
+    dormant, dormant_quantiles = dormant_forecasts(history, horizon, alphas)
+    quantiles[dormant], ruled[dormant] = dormant_quantiles, True
+
+    closed = closed_days(panel, horizon)
+    warnings = missing_inputs(panel, builder.encoding, ~closed)
+    newcomers = np.flatnonzero(days_seen == 0)
+    if len(newcomers):
+        level, names = history.levels[28][:, -1], name_series(panel, newcomers)
+        donors = np.flatnonzero((level > 0) & ~ruled.any(axis=1))
+        ruled[newcomers] = True
+        if len(donors):
+            described = builder.described
+            quantiles[newcomers] = borrowed_quantiles(panel, described, newcomers, donors, level, quantiles, alphas)
+            warnings.append(f"No sales yet for {names}: forecast from similar series, with wide intervals.")
+        else:
+            quantiles[newcomers] = 0
+            warnings.append(f"No sales yet for {names}, and no other series is selling: the forecast is zero.")
+    quantiles[closed] = 0
+    if not np.isfinite(quantiles).all():
+        raise ArithmeticError("The network gave a forecast that is not a number. Train with a lower learning rate.")
+    recent = slice(-OUTCOME_DAYS, None)
+    return Draft(
+        cutoff=panel.cutoff,
+        keys=panel.keys,
+        ids=panel.ids,
+        levels=levels,
+        quantiles=quantiles,
+        special=panel.special.event[panel.store_of, panel.last_day + 1 : panel.last_day + 1 + horizon] > 0,
+        closed=closed,
+        ruled=ruled | closed,
+        unfamiliar=np.array([series not in familiar for series in panel.ids]),
+        counted=is_counted(panel.sales),
+        outcomes=np.where(history.shut[:, recent], np.nan, builder.demand[:, recent]),
+        warnings=warnings,
+    )

@@ -1,0 +1,135 @@
+"""Fitting gives a finished `Forecaster`. Its `predict` serves the back-test, the daily run and the stored model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from pipeline.data.panel import Panel
+from pipeline.errors import InputError
+from pipeline.features.encoding import Encoding, fit_encoding
+from pipeline.features.inputs import InputBuilder
+from pipeline.model.calibration import Calibration, calibrate, uncalibrated
+from pipeline.model.dependence import Dependence
+from pipeline.model.draft import Draft
+from pipeline.model.drafting import make_draft
+from pipeline.model.held_out import learn_from_held_out
+from pipeline.model.network import Architecture
+from pipeline.model.training import Epoch, OnEpoch, train
+from pipeline.settings import Settings
+
+
+@dataclass(frozen=True)
+class Forecast:
+    rows: pd.DataFrame
+    calibration: Calibration
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """`calibration` is the state after the held-out days, and its `ids` are the series trained on."""
+
+    settings: Settings
+    trained_through: pd.Timestamp
+    encoding: Encoding
+    architecture: Architecture
+    weights: np.ndarray
+    calibration: Calibration
+    dependence: Dependence
+    epochs: list[Epoch]
+    warnings: list[str]
+
+    def predict(self, panel: Panel, calibration: Calibration | None = None, horizon: int | None = None) -> Forecast:
+        """Forecasts the days after the panel's cutoff. Pass the returned calibration to the next call."""
+        return issue(self.draft(panel, horizon), calibration, self.calibration, self.settings)
+
+    def draft(self, panel: Panel, horizon: int | None = None) -> Draft:
+        horizon = horizon or self.settings.horizon
+        if horizon > self.settings.horizon:
+            raise InputError(
+                f"The model was trained for {self.settings.horizon} days ahead, not {horizon}. "
+                f"Train it again with --set horizon={horizon}."
+            )
+        if panel.cutoff < self.trained_through:
+            raise InputError(
+                f"The model was trained on sales up to {self.trained_through:%Y-%m-%d}, so it cannot serve the earlier "
+                f"cutoff {panel.cutoff:%Y-%m-%d}. Train one with that cutoff, or use `bandcast backfill`."
+            )
+        with _one_blas_thread():
+            builder = InputBuilder(panel, self.encoding, self.settings.features)
+            levels, familiar = self.settings.all_levels, set(self.calibration.ids)
+            return make_draft(builder, self.architecture, self.weights, levels, horizon, familiar)
+
+    def explain(self, panel: Panel, horizon: int | None = None) -> pd.DataFrame:
+        """How far each kind of input moves the median, in units sold, from that of a day ordinary in that respect."""
+        today = panel.last_day
+        ordinary = {
+            "calendar": replace(panel, special=panel.special.ordinary_after(today)),
+            "weather": replace(panel, weather=panel.weather.unknown_after(today)),
+            "known_ahead": replace(panel, known={name: _usual_after(v, today) for name, v in panel.known.items()}),
+        }
+        draft, middle = self.draft(panel, horizon), len(self.architecture.alphas) // 2
+        effects = {}
+        for name, changed in ordinary.items():
+            used = name == "calendar" or getattr(self.encoding, name)
+            other = self.draft(changed, horizon) if used else draft
+            effects[name] = (draft.quantiles - other.quantiles)[..., middle].ravel()
+        return draft.table(draft.quantiles)[[*panel.keys, "date"]].assign(**effects)
+
+
+def issue(draft: Draft, carried: Calibration | None, fresh: Calibration, settings: Settings) -> Forecast:
+    """Calibrates a draft with the `carried` state, or with the model's `fresh` one if there is none that fits."""
+    state = carried if carried is not None and carried.levels == draft.levels else fresh
+    if not settings.calibration.enabled:
+        return Forecast(draft.table(uncalibrated(draft)), state, draft.warnings)
+    quantiles, state = calibrate(draft, state, settings.calibration.rate)
+    return Forecast(draft.table(quantiles), state, draft.warnings)
+
+
+def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Forecaster:
+    """Learns from all of `panel`, so hand it a copy cut at the cutoff."""
+    with _one_blas_thread():
+        encoding = fit_encoding(panel, settings.features)
+        builder = InputBuilder(panel, encoding, settings.features)
+        trained = train(builder, settings, on_epoch)
+        calibration, dependence = learn_from_held_out(builder, trained, settings)
+    warnings = []
+    if not trained.epochs:
+        warnings.append(
+            f"Up to {panel.cutoff:%Y-%m-%d} there are too few days of sales to train on or to calibrate. Forecasts are "
+            "recent averages with wide, untested intervals; train again when there are a few more weeks."
+        )
+    return Forecaster(
+        settings=settings,
+        trained_through=panel.cutoff,
+        encoding=encoding,
+        architecture=trained.architecture,
+        weights=trained.weights,
+        calibration=calibration,
+        dependence=dependence,
+        epochs=trained.epochs,
+        warnings=warnings,
+    )
+
+
+def _usual_after(values: np.ndarray, day: int) -> np.ndarray:
+    """Later days get each series' median of the last year, which for an occasional promotion is none."""
+    usual = pd.DataFrame(values[:, max(day - 363, 0) : day + 1]).quantile(axis=1, interpolation="lower")
+    return np.where(np.arange(values.shape[1]) > day, usual.to_numpy(np.float32)[:, None], values)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """On products this small, further threads only spin, and their number could change the last digits."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield

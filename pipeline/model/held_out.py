@@ -1,0 +1,58 @@
+"""What the days kept out of training teach: where calibration starts, and how errors move together."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.features.inputs import InputBuilder
+from pipeline.features.rows import Rows
+from pipeline.model.calibration import Calibration, Ledger, day_number, warm_up
+from pipeline.model.closures import closed_days
+from pipeline.model.dependence import Dependence, fit_dependence
+from pipeline.model.drafting import is_counted, network_quantiles
+from pipeline.model.training import Trained
+from pipeline.quantiles import quantile_columns
+from pipeline.settings import Settings
+
+_ROWS_WANTED = 25_000
+
+
+def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Settings) -> tuple[Calibration, Dependence]:
+    panel, history = builder.panel, builder.history
+    rows = _held_out_rows(builder, trained, settings.horizon)
+    bounds = network_quantiles(builder, trained.architecture, trained.held_out_weights, rows)
+    demand = rows.at(builder.demand, rows.day)
+    special = panel.special.event[panel.store_of[rows.series], rows.day] > 0
+    familiar = history.days_seen[:, -1] > 0
+    ledger = Ledger(
+        day=(rows.day + day_number(panel.start)).astype(np.int32),
+        horizon=rows.horizon.astype(np.int32),
+        series=(np.cumsum(familiar) - 1)[rows.series].astype(np.int32),
+        special=special,
+        unfamiliar=np.zeros(len(rows), bool),
+        bounds=bounds.astype(np.float32),
+    )
+    ids = [series for series, known in zip(panel.ids, familiar, strict=True) if known]
+    counted, levels = is_counted(panel.sales)[familiar], settings.all_levels
+    calibration = warm_up(levels, panel.cutoff, ids, ledger, demand, counted, settings.calibration.rate)
+    dates = pd.date_range(panel.start, panel.cutoff)
+    table = panel.series[panel.keys].iloc[rows.series].reset_index(drop=True)
+    table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon)
+    table[list(quantile_columns(levels))] = bounds
+    actual = rows.at(panel.sales, rows.day)
+    table = table.assign(special=special, closed=False, actual=actual, demand=demand, sold_out=demand > actual)
+    return calibration, fit_dependence(table, levels)
+
+
+def _held_out_rows(builder: InputBuilder, trained: Trained, horizon: int) -> Rows:
+    """Every series and horizon, from as many cutoffs as are affordable."""
+    panel, history = builder.panel, builder.history
+    cutoffs = np.arange(trained.validation_start - 1, panel.last_day) if trained.epochs else np.zeros(0, int)
+    stride = int(np.clip(len(cutoffs) * len(panel.series) * horizon // _ROWS_WANTED, 1, horizon))
+    stride -= stride % 7 == 0  # or each horizon would always fall on one weekday
+    grid = np.meshgrid(np.arange(len(panel.series)), cutoffs[::stride], np.arange(1, horizon + 1), indexing="ij")
+    rows = Rows(*(axis.ravel() for axis in grid))
+    rows = rows[rows.day <= panel.last_day]
+    rest_day = closed_days(panel, 7)[rows.series, (rows.day - panel.last_day - 1) % 7]
+    scored = rows.at(history.seen, rows.day) & ~rows.at(history.anomalous, rows.day)
+    scored &= ~(rest_day & (rows.at(history.demand, rows.day) == 0))
+    return rows[scored & (rows.at(history.level, rows.cutoff) > 0) & ~rows.at(history.shut, rows.cutoff)]

@@ -1,0 +1,157 @@
+"""The N-BEATS-style network: residual blocks that each give a backcast and a forecast.
+
+It is written once, against a few array operations. Training runs it in TensorFlow; forecasting runs the same code in
+NumPy, which spares a daily run TensorFlow's start-up. An ensemble's members are the leading axis of every array.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import ndtri
+
+from pipeline.features.inputs import Inputs
+from pipeline.features.static import EMBEDDING_SIZE
+
+
+@dataclass(frozen=True)
+class Operations:
+    relu: Callable[[Any], Any]
+    softplus: Callable[[Any], Any]
+    split: Callable[[Any, list[int]], Any]  # along the last axis, by sizes
+    reshape: Callable[[Any, list[int]], Any]
+    gather: Callable[[Any, Any], Any]  # rows of a matrix
+
+
+NUMPY = Operations(
+    relu=lambda values: np.maximum(values, 0),
+    softplus=lambda values: np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values))),
+    split=lambda values, sizes: np.split(values, np.cumsum(sizes)[:-1], axis=-1),
+    reshape=np.reshape,
+    gather=lambda table, rows: table[rows],
+)
+
+
+class Architecture(BaseModel, frozen=True):
+    """All that fixes the computation. The weights are one flat vector, cut up as `shapes` says."""
+
+    alphas: tuple[float, ...]
+    window: int
+    dense: int
+    vocabularies: tuple[int, ...]  # rows of each embedding
+    embedding_weights: tuple[float, ...]
+    tuned_words: int  # how many of the last embeddings adjust the pretrained vectors at the end of the dense inputs
+    blocks: int
+    width: int
+    members: int
+    joint: bool  # otherwise each member is one network for each quantile
+
+    @property
+    def networks(self) -> int:
+        return self.members * (1 if self.joint else len(self.alphas))
+
+    @property
+    def outputs(self) -> int:
+        """Two terms for the median, and a gap between each pair of neighbouring quantiles."""
+        return len(self.alphas) + 1
+
+    @property
+    def shapes(self) -> dict[str, list[int]]:
+        # Every block reads the context, and so does a linear path straight to the outputs.
+        readers = self.blocks * self.width + self.outputs
+        shapes = {"context": [self.dense, readers]}
+        if self.vocabularies:
+            shapes["embeddings"] = [sum(self.vocabularies), EMBEDDING_SIZE]
+        if len(self.vocabularies) > self.tuned_words:
+            shapes["embedded"] = [(len(self.vocabularies) - self.tuned_words) * EMBEDDING_SIZE, readers]
+        for block in range(self.blocks):
+            shapes |= {
+                f"window_{block}": [self.window, self.width],
+                f"hidden_{block}": [self.width, self.width],
+                f"bias_{block}": [1, self.width],
+                f"forecast_{block}": [self.width, self.outputs],
+            }
+            if block < self.blocks - 1:  # nothing would read the last block's backcast
+                shapes[f"backcast_{block}"] = [self.width, self.window]
+        return {name: [self.networks, *shape] for name, shape in shapes.items()}
+
+    @property
+    def responsibility(self) -> np.ndarray:
+        """[network, 1, quantile]: 1 where the network is trained for the quantile."""
+        own = np.ones((1, len(self.alphas))) if self.joint else np.eye(len(self.alphas))
+        return np.tile(own, (self.members, 1))[:, None].astype(np.float32)
+
+    def table_rows(self, codes: np.ndarray) -> np.ndarray:
+        """[network, row, category]: where each code's vector is, in all networks' embeddings stacked."""
+        starts = np.cumsum([0, *self.vocabularies])
+        return (codes + starts[:-1] + starts[-1] * np.arange(self.networks)[:, None, None]).astype(np.int32)
+
+
+def initial_weights(architecture: Architecture, random: np.random.Generator) -> np.ndarray:
+    """Paths to the outputs start at zero, so an untrained network gives the anchor with a normal spread."""
+    parts = []
+    for name, shape in architecture.shapes.items():
+        kind = name.partition("_")[0]
+        spread = {"embeddings": 0.1, "bias": 0, "forecast": 0, "embedded": 0.2}.get(kind, 1 / math.sqrt(shape[1]))
+        part = random.normal(0, spread, shape)
+        if kind in ("context", "embedded"):
+            part[..., -architecture.outputs :] = 0
+        if kind == "embeddings" and architecture.tuned_words:
+            part[:, -sum(architecture.vocabularies[-architecture.tuned_words :]) :] = 0
+        parts.append(part.ravel())
+    return np.concatenate(parts).astype(np.float32)
+
+
+def forward(
+    architecture: Architecture, flat: Any, window: Any, dense: Any, table_rows: Any, scales: Any, ops: Operations
+) -> Any:
+    """[network, row, quantile] in units of the anchor's error, ascending, and not yet floored at zero."""
+    shapes = architecture.shapes
+    parts = ops.split(flat, [math.prod(shape) for shape in shapes.values()])
+    weights = {name: ops.reshape(part, shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
+    context = dense @ weights["context"]
+    if architecture.vocabularies:
+        context = context + _embedded(architecture, weights, table_rows, ops)
+    *block_contexts, forecast = ops.split(context, [architecture.width] * architecture.blocks + [architecture.outputs])
+    residual = window
+    for block, block_context in enumerate(block_contexts):
+        hidden = ops.relu(residual @ weights[f"window_{block}"] + block_context)
+        hidden = ops.relu(hidden @ weights[f"hidden_{block}"] + weights[f"bias_{block}"])
+        forecast = forecast + hidden @ weights[f"forecast_{block}"]
+        if f"backcast_{block}" in weights:
+            residual = residual - hidden @ weights[f"backcast_{block}"]
+    shift, growth, gaps = ops.split(forecast, [1, 1, architecture.outputs - 2])
+    anchor, size = ops.split(scales, [1, 1])
+    return anchor + shift + 0.1 * size * growth + ops.softplus(gaps) @ _ladder(architecture.alphas)
+
+
+def _embedded(architecture: Architecture, weights: dict[str, Any], table_rows: Any, ops: Operations) -> Any:
+    count, tuned = len(architecture.vocabularies), architecture.tuned_words * EMBEDDING_SIZE
+    vectors = ops.gather(ops.reshape(weights["embeddings"], [-1, EMBEDDING_SIZE]), table_rows)
+    vectors = ops.reshape(vectors, [architecture.networks, -1, count * EMBEDDING_SIZE])
+    vectors = vectors * np.repeat(architecture.embedding_weights, EMBEDDING_SIZE).astype(np.float32)
+    if not tuned:
+        return vectors @ weights["embedded"]
+    # An adjustment passes through the same weights as its pretrained vector, which is to add it to that vector.
+    learnt, adjustments = ops.split(vectors, [count * EMBEDDING_SIZE - tuned, tuned])
+    adjusted = adjustments @ weights["context"][:, -tuned:]
+    return adjusted + learnt @ weights["embedded"] if "embedded" in weights else adjusted
+
+
+def _ladder(alphas: tuple[float, ...]) -> np.ndarray:
+    """[gap, quantile]: adds up positive gaps outwards from the median, so that bounds cannot cross."""
+    middle, gap, quantile = len(alphas) // 2, np.arange(len(alphas) - 1)[:, None], np.arange(len(alphas))
+    sign = ((gap >= middle) & (quantile > gap)).astype(float) - ((gap < middle) & (quantile <= gap))
+    return (sign * np.diff(ndtri(alphas))[:, None] / math.log(2)).astype(np.float32)
+
+
+def predict_quantiles(architecture: Architecture, weights: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """[row, quantile] in units sold: the members' mean, ascending and never negative."""
+    table_rows = architecture.table_rows(inputs.codes)
+    each = forward(architecture, weights, inputs.window, inputs.dense, table_rows, inputs.scales, NUMPY)
+    mean = (each * architecture.responsibility).sum(axis=0) / architecture.members
+    # Only separately trained networks can disagree about the order.
+    return np.maximum(np.sort(mean, axis=1), 0) * inputs.anchor.error[:, None]

@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.settings import Settings
+from pipeline.settings.loading import override
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Settings that train in about a second."""
+    changes = {"training.epochs": 5, "training.steps_per_epoch": 12, "network.width": 16, "network.members": 2}
+    return override(Settings(), changes)
+
+
+@pytest.fixture(scope="session")
+def make_sales():
+    """Daily sales with a weekly pattern, a level for each series and Poisson noise."""
+
+    def make(days=240, stores=("north", "south"), products=("roll", "pretzel"), start="2023-01-02", seed=0):
+        random = np.random.default_rng(seed)
+        dates = pd.date_range(start, periods=days)
+        week = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.6, 0.7])[dates.day_of_week]
+        pairs = [(store, product) for store in stores for product in products]
+        frames = [
+            pd.DataFrame({"date": dates, "store": store, "product": product, "sales": random.poisson(level * week)})
+            for (store, product), level in zip(pairs, 40 + 25 * np.arange(len(pairs)), strict=True)
+        ]
+        return pd.concat(frames, ignore_index=True).astype({"sales": float})
+
+    return make

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.features.context import Peers
 from pipeline.features.filters import fading_sum
-from pipeline.features.history import History
+from pipeline.features.history import LEVEL_MEMORY, History
 from pipeline.features.rows import Anchor, Rows, look_up
 
 _SAME_EVENT_FADE = 0.7 ** np.arange(4, dtype=np.float32)
@@ -33,7 +33,9 @@ class Events:
         self.history, self.everyone, self.weekday = history, everyone, weekday_of(dates)
         self.usable = history.seen & ~history.anomalous & (history.days_seen > 7)
         in_period = panel.special.period[:, : panel.last_day + 1] > 0
-        self.recent_period = fading_sum(in_period, 10) / fading_sum(np.ones((1, panel.last_day + 1)), 10)
+        self.recent_period = fading_sum(in_period, LEVEL_MEMORY) / fading_sum(
+            np.ones((1, panel.last_day + 1)), LEVEL_MEMORY
+        )
 
     def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
         special, store = self.special, self.store_of[rows.series]

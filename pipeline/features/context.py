@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.features.filters import fading_sum, fading_weekday_sum, group_sum
-from pipeline.features.history import ANCHOR_HALF_LIFE, TINY, History
+from pipeline.features.history import TINY, History
 from pipeline.features.rows import Anchor, Rows, look_up
 
 
@@ -35,11 +35,7 @@ class Context:
 
     def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
         history, cutoff, weekday = self.history, rows.cutoff, rows.last_same_weekday
-        rivals = [
-            rows.at(level, cutoff) * anchor.pattern
-            for half_life, level in history.levels.items()
-            if half_life != ANCHOR_HALF_LIFE
-        ]
+        rivals = [rows.at(level, cutoff) * anchor.pattern for level in history.levels.values()]
         rivals += [
             anchor.level * rows.at(table, weekday, 1) for table in (history.recent_pattern, history.common_pattern)
         ]
@@ -55,6 +51,9 @@ class Context:
             rows.at(self.weekday_miss, weekday),
             *(2 * rows.at(table, cutoff) for table in self.zero_shares),
             np.log(gain) - 1.5,
+            # Small counts have a shape of their own.
+            2 / (1 + anchor.value),
+            2 / (1 + 3 * anchor.value),
             2 * (anchor.value / anchor.size - 1),
             3 / np.sqrt(rows.at(history.days_seen, cutoff) + 2),
         ]

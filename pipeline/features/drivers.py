@@ -5,7 +5,7 @@ from pydantic import BaseModel
 
 from pipeline.data.panel import Panel
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
-from pipeline.features.history import ANCHOR_HALF_LIFE, History
+from pipeline.features.history import LEVEL_MEMORY, History
 from pipeline.features.rows import Anchor, Rows
 
 
@@ -30,7 +30,7 @@ def fit_scalers(columns: dict[str, np.ndarray]) -> dict[str, Scaler]:
 def _recent(values: np.ndarray) -> np.ndarray:
     """The mean over the days that set the level, since only a departure from it is news."""
     known = ~np.isnan(values)
-    return fading_sum(np.where(known, values, 0), ANCHOR_HALF_LIFE) / (fading_sum(known, ANCHOR_HALF_LIFE) + 1e-3)
+    return fading_sum(np.where(known, values, 0), LEVEL_MEMORY) / (fading_sum(known, LEVEL_MEMORY) + 1e-3)
 
 
 class WeatherInputs:

@@ -8,8 +8,9 @@ from pipeline.data.panel import Panel
 from pipeline.features.anomalies import store_totals
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, group_sum, trailing
 
-LEVEL_HALF_LIVES = (365, 90, 28, 10, 4, 1.5)  # days; each falls back on the one before it across a gap
-ANCHOR_HALF_LIFE = 10
+# Half-lives in days, and each one's share of the anchor's level. Across a gap, each falls back on the one before it.
+_LEVEL_MIX = {365: 0.04, 90: 0.12, 28: 0.2, 10: 0.36, 4: 0.22, 1.5: 0.06}
+LEVEL_MEMORY = 10  # the one half-life that is most like that mix
 TINY = np.float32(1e-12)
 _UNTESTED_ERROR = 0.3  # of the level, assumed until a series has shown its own
 
@@ -24,17 +25,14 @@ class History:
     shut: np.ndarray  # anomalous, and the whole store sold nothing
     weight: np.ndarray  # how far the day tells the ordinary level: near 0 on special days
     days_seen: np.ndarray
-    levels: dict[float, np.ndarray]  # by half-life
+    level: np.ndarray  # sales on an average weekday
+    levels: dict[float, np.ndarray]  # the same, by half-life
     pattern: np.ndarray  # the day's weekday as a multiple of the level
     recent_pattern: np.ndarray
     common_pattern: np.ndarray  # [1, day], over all series
     noise: np.ndarray  # the usual error as a share of `size_of`
     usual_error: np.ndarray  # in units sold
     surprise: np.ndarray  # the day's error as a share of its size; 0 where not seen
-
-    @property
-    def level(self) -> np.ndarray:
-        return self.levels[ANCHOR_HALF_LIFE]
 
 
 def size_of(anchor: np.ndarray, level: np.ndarray, long_level: np.ndarray) -> np.ndarray:
@@ -60,12 +58,13 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     exposure = weight * due
     levels: dict[float, np.ndarray] = {}
     level = np.cumsum(tamed, axis=1) / (np.cumsum(exposure, axis=1) + TINY)
-    for half_life in LEVEL_HALF_LIVES:
+    for half_life in _LEVEL_MIX:
         sold, open_for = (tamed * lasting, exposure * lasting) if half_life > 28 else (tamed, exposure)
         level = (fading_sum(sold, half_life) + 0.2 * level) / (fading_sum(open_for, half_life) + 0.2)
         levels[half_life] = level
 
-    before, long_before = delayed(levels[ANCHOR_HALF_LIFE], 1), delayed(levels[90], 1)
+    level = np.add.reduce([share * levels[half_life] for half_life, share in _LEVEL_MIX.items()])
+    before, long_before = delayed(level, 1), delayed(levels[90], 1)
     size = size_of(before * due, before, long_before)
     comparable = seen & ~shut & (long_before > 0)
     surprise = np.clip((values - before * due) / size, -3, 6) * comparable
@@ -82,6 +81,7 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
         shut=shut,
         weight=weight,
         days_seen=days_seen,
+        level=level,
         levels=levels,
         pattern=pattern,
         recent_pattern=recent_pattern,

@@ -1,6 +1,6 @@
 """The network's inputs for any rows of a panel. Training and forecasting both come through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from pipeline.features.static import LOCATION, describe
 from pipeline.settings import MAX_HORIZON
 from pipeline.settings.model import FeatureGroup, Features
 
-_LIMIT = 12  # in usual errors
+_LIMIT = 16  # in usual errors
 _HIDDEN_SHARE = 0.1
 
 
@@ -27,7 +27,7 @@ class Inputs:
     """Arrays by row. Amounts are in units of `anchor.error`, so that every series looks alike to the network."""
 
     window: np.ndarray  # [row, day before the cutoff]
-    dense: np.ndarray  # [row, input]; any word vectors come last
+    dense: np.ndarray  # [row, input]; a constant comes first, and any word vectors come last
     codes: np.ndarray  # [row, embedded category]
     anchor: Anchor
 
@@ -35,6 +35,16 @@ class Inputs:
     def scales(self) -> np.ndarray:
         """[row, 2]: the anchor's value and size."""
         return np.stack([self.anchor.value, self.anchor.size], axis=1) / self.anchor.error[:, None]
+
+    def blurred(self, noise: float, random: np.random.Generator) -> "Inputs":
+        """With noise of this standard deviation on every dense input but the constant, and twice it on the window."""
+
+        def draw(like: np.ndarray) -> np.ndarray:
+            return (random.random(like.shape, np.float32) - 0.5) * np.float32(noise * 12**0.5)
+
+        dense = self.dense + draw(self.dense)
+        dense[:, 0] = 1
+        return replace(self, window=self.window + 2 * draw(self.window), dense=dense)
 
 
 class InputBuilder:

@@ -27,14 +27,18 @@ SMALL_COUNT = 5  # below this, whole units matter: a lower bound of 0.1 would ex
 # Rows of the offsets: all, special days, unfamiliar series, four bands of horizons, then one for each series.
 _ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 7
 _BAND_ENDS = (1, 3, 7)
+# The network goes on to learn from the held-out days, so part of what they showed is mended already.
+_WARM_SHARE = 0.5
+# A bound that is held at zero cannot answer its offset, which would otherwise grow for ever.
+_LARGEST_OFFSET = 4
 # For each kind of group: the share of a day's miscoverage corrected in width and in position, and the number of
 # rows at which a day's evidence counts half.
-PACE = {
-    "all": (0.03, 0.01, 4),
+_PACE = {
+    "all": (0.05, 0.01, 4),
     "special": (0.03, 0.0, 8),
     "unfamiliar": (0.04, 0.01, 4),
     "band": (0.008, 0.0, 4),
-    "series": (0.006, 0.002, 0),
+    "series": (0.008, 0.002, 0),
 }
 
 
@@ -99,7 +103,7 @@ def warm_up(
         rows = held_out[today]
         issued = replace(rows, bounds=_adjusted(rows, offsets, alphas, counted[rows.series]))
         offsets += rate * _feedback(issued, outcomes[today], alphas, len(offsets))
-    return Calibration(levels, cutoff, ids, offsets, held_out[np.zeros(0, int)])
+    return Calibration(levels, cutoff, ids, _WARM_SHARE * offsets, held_out[np.zeros(0, int)])
 
 
 def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray, Calibration]:
@@ -121,6 +125,7 @@ def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray
     outcomes = known[ledger.series, (ledger.day - today + OUTCOME_DAYS).clip(0, OUTCOME_DAYS + 1)]
     final = ledger.day <= today - REVISABLE_DAYS
     settled = settled + rate * _feedback(ledger[final], outcomes[final], alphas, len(settled))
+    settled = settled.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
     ledger = ledger[~final]
     offsets = settled + rate * _feedback(ledger, outcomes[~final], alphas, len(settled))
 
@@ -197,7 +202,7 @@ def _feedback(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, groups: in
     miss = (alphas - share_below(rows.bounds, outcomes[scored], alphas)) / density
     day = rows.day - rows.day.min()
     for kind, group in rows.groups().items():
-        widening, moving, half = PACE[kind]
+        widening, moving, half = _PACE[kind]
         member = np.flatnonzero(group >= 0)
         cell = day[member] * groups + group[member]
         share = 1 / (np.bincount(cell)[cell] + half)

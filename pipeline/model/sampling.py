@@ -5,7 +5,6 @@ import numpy as np
 from pipeline.features.inputs import InputBuilder, Inputs
 from pipeline.features.rows import Rows
 
-AGE_HALF_LIFE = 730  # days
 _HEAVIEST = 6  # times the median weight
 
 
@@ -24,7 +23,7 @@ class Sampler:
     def __len__(self) -> int:
         return len(self.day)
 
-    def odds(self, boost: float, half_life: float = AGE_HALF_LIFE) -> np.ndarray:
+    def odds(self, boost: float, half_life: float) -> np.ndarray:
         """Cumulative chances that favour recent days, and special days with their neighbours `boost` times."""
         recency = 0.15 + 0.5 ** ((self.day.max() - self.day) / half_life)
         return np.cumsum(recency * np.where(self.special, boost, 1))

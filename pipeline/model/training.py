@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
+from pipeline.model.capacity import capacity_for
 from pipeline.model.descent import Descent, Pace, descend, load_tensorflow
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import Architecture, initial_weights, predict_quantiles
@@ -17,9 +18,10 @@ from pipeline.settings import Settings
 
 FEWEST_TRAINING_DAYS = 100  # over all series
 _VALIDATION_ROWS = 6000
-import json, os  # noqa
-
-X = json.loads(os.environ.get("X", "{}"))
+# A few weeks are a noisy judge, so a later epoch wins unless its loss is this much above the lowest.
+_TOLERANCE = 0.01
+_FINAL_RATES = (0.3, 0.2, 0.15)  # of the first learning rate, one for each epoch of the last fit
+_AGE_HALF_LIFE, _FINAL_AGE_HALF_LIFE = 730, 180  # days
 
 
 class Epoch(BaseModel, frozen=True):
@@ -49,7 +51,8 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     random = np.random.default_rng(settings.seed)
     options, last_day = settings.training, builder.panel.last_day
     everything = Sampler(builder, 0, last_day, settings.horizon)
-    architecture = _architecture(builder, settings, len(everything))
+    capacity = capacity_for(len(everything), settings)
+    architecture = _architecture(builder, settings, capacity.width)
     state = best = Descent.start(initial_weights(architecture, random))
     days = np.unique(everything.day)
     start = int(days[-max(min(options.validation_days, len(days) // 4), 1)]) if len(days) else 0
@@ -60,17 +63,16 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
         return Trained(architecture, state.weights, state.weights, start, [])
 
     load_tensorflow(options.threads)
-    steps = options.steps_per_epoch or int(np.clip(X.get("steps", 1) * 0.3 * len(everything) ** 0.45, 8, 250))
-    decay = X.get("decay", 1) * 30 / len(everything) ** 0.5 if options.weight_decay is None else options.weight_decay
     validate = _validator(builder, architecture, later, held_out)
     epochs: list[Epoch] = []
 
     def run(state: Descent, sampler: Sampler, odds: np.ndarray, rate: float, validating: bool) -> Descent:
+        steps = capacity.steps_per_epoch
         rows = sampler.draw(steps * options.batch_size, odds, random)
-        inputs = builder.gather(rows, training=random)
+        inputs = builder.gather(rows, training=random).blurred(capacity.input_noise, random)
         shape = steps, architecture.networks, options.batch_size
         picks = draw_by(np.cumsum(sampler.importance(rows, inputs), dtype=float), int(np.prod(shape)), random)
-        demand, pace = rows.at(builder.history.demand, rows.day), Pace(rate, decay, X.get("avg", 0.5) / steps)
+        demand, pace = rows.at(builder.history.demand, rows.day), Pace(rate, capacity.weight_decay, 0.5 / steps)
         state, loss = descend(architecture, state, inputs, demand, random.permutation(picks).reshape(shape), pace)
         checked = validate(state.average) if validating else None
         epochs.append(Epoch(number=len(epochs) + 1, learning_rate=rate, loss=loss, validation_loss=checked))
@@ -78,12 +80,11 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
             on_epoch(epochs[-1])
         return state
 
-    odds, lowest, best_number = earlier.odds(options.special_day_boost, X.get("age", 730)), np.inf, 0
+    odds, lowest, best_number = earlier.odds(options.special_day_boost, _AGE_HALF_LIFE), np.inf, 0
     for number in range(options.epochs):
         state = run(state, earlier, odds, options.learning_rate * options.learning_rate_decay**number, True)
         checked = epochs[-1].validation_loss or 0.0
-        # A few weeks are a noisy judge, so a later epoch wins unless it is clearly worse.
-        if checked <= lowest * (1 + X.get("tol", 0.003)):
+        if checked <= lowest * (1 + _TOLERANCE):
             best = state
         if checked < lowest:
             lowest, best_number = checked, number
@@ -91,13 +92,13 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
             break
     state = best
     if options.final_fit:
-        odds = everything.odds(options.special_day_boost, X.get("age2", 180))
-        for number in range(X.get("final", 3)):
-            state = run(state, everything, odds, options.learning_rate * X.get("flr", 0.3) * 0.7**number, False)
+        odds = everything.odds(options.special_day_boost, _FINAL_AGE_HALF_LIFE)
+        for share in _FINAL_RATES:
+            state = run(state, everything, odds, options.learning_rate * share, False)
     return Trained(architecture, state.average, best.average, start, epochs)
 
 
-def _architecture(builder: InputBuilder, settings: Settings, days: int) -> Architecture:
+def _architecture(builder: InputBuilder, settings: Settings, width: int) -> Architecture:
     embedded, one = builder.encoding.embedded, np.ones(1, int)
     return Architecture(
         alphas=tuple(alphas_of(settings.all_levels)),
@@ -108,7 +109,7 @@ def _architecture(builder: InputBuilder, settings: Settings, days: int) -> Archi
         embedding_weights=tuple(settings.features.weight(category.group) for category in embedded),
         tuned_words=sum(category.group == "words" for category in embedded),
         blocks=settings.network.blocks,
-        width=settings.network.width or (32 if days < 30_000 else 48 if days < 300_000 else 64),
+        width=width,
         members=settings.network.members,
         joint=settings.network.joint,
     )

@@ -44,12 +44,13 @@ class Training(Section):
     learning_rate: float = Field(6e-3, gt=0, le=1)
     learning_rate_decay: float = Field(0.9, gt=0, le=1)
     weight_decay: float | None = Field(None, ge=0, le=100)
+    input_noise: float | None = Field(None, ge=0, le=10)
     batch_size: int = Field(256, ge=8, le=8192)
     epochs: int = Field(20, ge=1, le=1000)
     steps_per_epoch: int | None = Field(None, ge=1, le=10_000)
     patience: int = Field(8, ge=1)
     validation_days: int = Field(56, ge=7, le=365)
-    special_day_boost: float = Field(2.0, ge=1, le=100)
+    special_day_boost: float = Field(1.5, ge=1, le=100)
     final_fit: bool = True
     threads: int = Field(1, ge=1, le=256)
 

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.panel import build_panel
+from pipeline.data.tables import Tables
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
@@ -27,5 +29,18 @@ def make_sales():
             for (store, product), level in zip(pairs, 40 + 25 * np.arange(len(pairs)), strict=True)
         ]
         return pd.concat(frames, ignore_index=True).astype({"sales": float})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_panel():
+    """A panel from clean tables. Calendar rows are (start, end, name, store, kind)."""
+
+    def make(sales, settings=None, calendar=None, **tables):
+        if calendar is not None:
+            calendar = pd.DataFrame(calendar, columns=["start", "end", "name", "store", "kind"])
+            calendar = calendar.assign(start=pd.to_datetime(calendar["start"]), end=pd.to_datetime(calendar["end"]))
+        return build_panel(Tables(sales, calendar=calendar, **tables), settings or Settings())
 
     return make

@@ -40,8 +40,8 @@ class WeatherInputs:
         past = panel.weather.values[:, : panel.last_day + 1]
         self.recent = {name: _recent(scalers[name].apply(past[..., at])) for name, at in self.position.items()}
 
-    def columns(self, rows: Rows, hidden: np.ndarray) -> list[np.ndarray]:
-        """`hidden` rows see no coming weather, which teaches the network to do without."""
+    def columns(self, rows: Rows, hidden: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Values, and flags for gaps. `hidden` rows see no coming weather, which teaches the network to do without."""
         store = self.store_of[rows.series]
         expected = self.weather.expected(store, rows.day, rows.horizon)
         columns, gaps = [], []
@@ -52,7 +52,7 @@ class WeatherInputs:
                 recent = self.recent[name][self.weather.place_of[store], rows.cutoff]
             gaps.append(np.isnan(value) | hidden)
             columns += [0.3 * np.where(gaps[-1], recent, value), 0.5 * np.where(gaps[-1], 0, value - recent)]
-        return columns + gaps
+        return columns, gaps
 
 
 class KnownAhead:

@@ -48,9 +48,13 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     shut = anomalous & (store_totals(panel)[0] == 0)[panel.store_of] if anomalous.any() else anomalous
     distance = panel.special.days_to_event[:, : values.shape[1]]
     ordinary = np.select([distance == 0, np.abs(distance) == 1], [0.02, 0.4], 1).astype(np.float32)
-    weight = ordinary[panel.store_of] * (seen & ~shut)
     days_seen = np.cumsum(seen, axis=1, dtype=np.float32)
-    tamed = _without_freaks(values, days_seen) * weight
+    best = _recent_best(values, days_seen)
+    # Only the first day of a true jump is lost, since it raises the bar for the next.
+    freak = (values > 3 * best) & (ordinary == 1)[panel.store_of]
+    telling = seen & ~shut & ~freak
+    weight = ordinary[panel.store_of] * telling
+    tamed = np.minimum(values, 1.5 * best) * weight
     lasting = np.where(anomalous, np.float32(0.02), np.float32(1))
 
     pattern, recent_pattern, common_pattern = _weekly_patterns(tamed * lasting, weight * lasting)
@@ -66,7 +70,7 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     level = np.add.reduce([share * levels[half_life] for half_life, share in _LEVEL_MIX.items()])
     before, long_before = delayed(level, 1), delayed(levels[90], 1)
     size = size_of(before * due, before, long_before)
-    comparable = seen & ~shut & (long_before > 0)
+    comparable = telling & (long_before > 0)
     surprise = np.clip((values - before * due) / size, -3, 6) * comparable
     judged = weight * lasting * comparable
     errors = fading_sum(np.abs(surprise) * size * judged, 120)
@@ -92,11 +96,14 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     )
 
 
-def _without_freaks(values: np.ndarray, days_seen: np.ndarray) -> np.ndarray:
-    """Caps a day at 1.5 times the best of the 64 before it, so that one huge order does not pass for a new level."""
-    cap = 1.5 * delayed(trailing(np.maximum, values, 64), 1)
+def _recent_best(values: np.ndarray, days_seen: np.ndarray) -> np.ndarray:
+    """The best of the 64 days before, or infinity if few were seen. One huge order must not pass for a new level."""
     established = days_seen - delayed(days_seen, 64) > 14
-    return np.where(established, np.minimum(values, cap), values)
+    recent = trailing(np.maximum, values, 64)
+    # A series that wakes from a quiet spell is measured against its earlier life.
+    return np.where(
+        established, delayed(np.where(recent > 0, recent, np.maximum.accumulate(values, axis=1)), 1), np.inf
+    )
 
 
 def _weekly_patterns(sold: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """The network's inputs for any rows of a panel. Training and forecasting both come through here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Inputs:
     """Arrays by row. Amounts are in units of `anchor.error`, so that every series looks alike to the network."""
 
     window: np.ndarray  # [row, day before the cutoff]
-    dense: np.ndarray  # [row, input]; a constant comes first, and any word vectors come last
+    dense: np.ndarray  # [row, input]; any word vectors come last
     codes: np.ndarray  # [row, embedded category]
     anchor: Anchor
 
@@ -35,16 +35,6 @@ class Inputs:
     def scales(self) -> np.ndarray:
         """[row, 2]: the anchor's value and size."""
         return np.stack([self.anchor.value, self.anchor.size], axis=1) / self.anchor.error[:, None]
-
-    def blurred(self, noise: float, random: np.random.Generator) -> "Inputs":
-        """With noise of this standard deviation on every dense input but the constant, and twice it on the window."""
-
-        def draw(like: np.ndarray) -> np.ndarray:
-            return (random.random(like.shape, np.float32) - 0.5) * np.float32(noise * 12**0.5)
-
-        dense = self.dense + draw(self.dense)
-        dense[:, 0] = 1
-        return replace(self, window=self.window + 2 * draw(self.window), dense=dense)
 
 
 class InputBuilder:
@@ -85,14 +75,23 @@ class InputBuilder:
         columns = self.described.texts if category.group == "words" else self.described.labels
         return columns.get(category.name, [""] * len(self.panel.series))
 
-    def gather(self, rows: Rows, training: np.random.Generator | None = None) -> Inputs:
-        """In `training`, ids, event names and weather are hidden from some rows, so that their absence is learnt."""
+    def gather(self, rows: Rows, training: np.random.Generator | None = None, noise: float = 0) -> Inputs:
+        """In `training`, ids, event names and weather are hidden from some rows, so that their absence is learnt.
+
+        The inputs that could single out one day also get `noise`, a standard deviation, so that none is memorised.
+        """
         settings, history = self.settings, self.history
         seasonal = bool(settings.weight("context"))
         anchor = seasonal_anchor(history, rows) if seasonal else window_anchor(history, rows, settings.window)
 
         def hidden() -> np.ndarray:
             return np.zeros(len(rows), bool) if training is None else training.random(len(rows)) < _HIDDEN_SHARE
+
+        def blurred(values: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
+            if training is None or not values:
+                return values
+            uniform = training.random((len(values), len(rows)), np.float32) - 0.5
+            return list(np.array(values, np.float32) + uniform * (strength * noise * 12**0.5))
 
         days = rows.cutoff - np.arange(settings.window)[:, None]
         weight = rows.at(history.weight if seasonal else history.seen, days).astype(np.float32)
@@ -107,9 +106,11 @@ class InputBuilder:
                 columns.extend(values if strength == 1 else [strength * column for column in values])
 
         for group, source in self.sources.items():
-            add(group, source.columns(rows, anchor))
-        add("season", list(self.season[:, rows.day]))
-        add("weather", self.weather.columns(rows, hidden()))
+            inputs = source.columns(rows, anchor)
+            add(group, inputs if group == "known_ahead" else blurred(inputs))
+        add("season", blurred(list(self.season[:, rows.day])))
+        weather, gaps = self.weather.columns(rows, hidden())
+        add("weather", blurred(weather, 0.5) + gaps)
         if self.unserved is not None:
             lost = 2 * rows.at(self.unserved, days)
             add("sell_outs", [lost[0], lost[1], lost.mean(axis=0), 2 * rows.at(self.unserved, rows.last_same_weekday)])
@@ -129,7 +130,7 @@ class InputBuilder:
         for vectors in self.words:
             add("words", list(vectors[rows.series].T))
         codes = np.array(embedded, np.int32).reshape(len(embedded), len(rows)).T
-        return Inputs(_bounded([*window]), _bounded(columns), codes, anchor)
+        return Inputs(_bounded(blurred([*window], 2)), _bounded(columns), codes, anchor)
 
     def _label_index(self, category: Category, rows: Rows) -> np.ndarray:
         if category.group == "weekday":

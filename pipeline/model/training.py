@@ -69,7 +69,7 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     def run(state: Descent, sampler: Sampler, odds: np.ndarray, rate: float, validating: bool) -> Descent:
         steps = capacity.steps_per_epoch
         rows = sampler.draw(steps * options.batch_size, odds, random)
-        inputs = builder.gather(rows, training=random).blurred(capacity.input_noise, random)
+        inputs = builder.gather(rows, random, capacity.input_noise)
         shape = steps, architecture.networks, options.batch_size
         picks = draw_by(np.cumsum(sampler.importance(rows, inputs), dtype=float), int(np.prod(shape)), random)
         demand, pace = rows.at(builder.history.demand, rows.day), Pace(rate, capacity.weight_decay, 0.5 / steps)

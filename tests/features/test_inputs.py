@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.features.encoding import fit_encoding
+from pipeline.features.inputs import InputBuilder
+from pipeline.features.rows import Rows
+from pipeline.features.words import word_vector
+from pipeline.model.sampling import Sampler
+from pipeline.settings import Settings
+from pipeline.settings.loading import override
+from pipeline.settings.model import Features
+
+FAIRS = [(day, day, "Fair", None, "event") for day in ("2023-03-01", "2023-06-01", "2024-03-01")]
+
+
+def inputs_of(panel, rows, encoding=None, **features):
+    settings = Features(**features)
+    return InputBuilder(panel, encoding or fit_encoding(panel, settings), settings).gather(rows)
+
+
+def rows_at(cutoff):
+    return Rows(np.repeat(np.arange(4), 14), np.full(56, cutoff), np.tile(np.arange(1, 15), 4))
+
+
+@pytest.mark.parametrize("cutoff", [3, 50, 415, 470])
+def test_a_training_row_sees_just_what_a_forecast_from_its_cutoff_would(make_sales, make_panel, cutoff):
+    sales = make_sales(days=500).assign(promotion=lambda rows: rows.index % 5 == 0)
+    weather = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=520), "rain": np.arange(520) % 11})
+    panel = make_panel(sales, Settings(known_ahead=["promotion"]), calendar=FAIRS, weather=weather)
+    encoding = fit_encoding(panel, Features())
+    whole = inputs_of(panel, rows_at(cutoff), encoding)
+    cut = inputs_of(panel.cut(panel.date_of(cutoff)), rows_at(cutoff), encoding)
+    for part in "dense", "window", "scales":
+        np.testing.assert_allclose(getattr(whole, part), getattr(cut, part), atol=2e-3)
+
+
+def test_each_representation_takes_its_own_form(make_sales, make_panel):
+    panel = make_panel(make_sales())
+    embedding, integer, one_hot = (
+        inputs_of(panel, rows_at(200), representations={"store": form}) for form in ("embedding", "integer", "one_hot")
+    )
+    assert embedding.codes[::14, 0].tolist() == [1, 1, 2, 2]
+    assert integer.codes.shape[1] == one_hot.codes.shape[1] == embedding.codes.shape[1] - 1
+    assert [form.dense.shape[1] - embedding.dense.shape[1] for form in (integer, one_hot)] == [1, 2]
+    with pytest.raises(InputError, match="Did you mean 'store'"):
+        inputs_of(panel, rows_at(200), representations={"stor": "integer"})
+
+
+def test_a_weight_scales_its_group_and_exclusion_drops_it(make_sales, make_panel):
+    stores = pd.DataFrame({"store": ["north", "south"], "latitude": [54.0, 48.0], "longitude": [10.0, 11.0]})
+    panel, rows = make_panel(make_sales(), stores=stores), rows_at(200)
+    plain, doubled = inputs_of(panel, rows).dense, inputs_of(panel, rows, weights={"location": 2}).dense
+    located = (plain != doubled).any(axis=0)
+    assert located.sum() == 2
+    np.testing.assert_array_equal(doubled[:, located], 2 * plain[:, located])
+    np.testing.assert_array_equal(inputs_of(panel, rows, exclude=["location"]).dense, plain[:, ~located])
+
+
+def test_word_vectors_know_which_names_are_alike():
+    assert word_vector("rye bread") @ word_vector("wheat loaf") > word_vector("rye bread") @ word_vector("iced coffee")
+    assert not word_vector("10432").any()
+
+
+def test_boosting_multiplies_the_share_of_special_days(make_sales, make_panel):
+    panel = make_panel(make_sales(days=500), calendar=FAIRS)
+    sampler = Sampler(InputBuilder(panel, fit_encoding(panel, Features()), Features()), 0, panel.last_day, 1)
+
+    def odds_of_special(boost):
+        rows = sampler.draw(100_000, sampler.odds(boost, 730), np.random.default_rng(0))
+        share = (panel.special.event[0, rows.day] > 0).mean()
+        return share / (np.abs(panel.special.days_to_event[0, rows.day]) > 1).mean()
+
+    assert odds_of_special(5) / odds_of_special(1) == pytest.approx(5, rel=0.15)
+
+
+def test_an_anomaly_stays_out_of_training_and_of_next_years_inputs(make_sales, make_panel):
+    sales, settings = make_sales(days=600), override(Settings(), {"features.detect_anomalies": False}).features
+    declared = [("2023-05-01", "2023-06-30", "Roadworks", None, "anomaly")]
+    hit = sales.assign(sales=sales["sales"].mask(sales["date"].between("2023-05-01", "2023-06-30"), 5))
+
+    def builder(table, calendar):
+        panel = make_panel(table, calendar=calendar)
+        return InputBuilder(panel, fit_encoding(panel, settings), settings)
+
+    rows = rows_at(480)  # late April 2024
+    clean, guarded, exposed = builder(sales, None), builder(hit, declared), builder(hit, None)
+    assert not np.isin(Sampler(guarded, 0, 599, 14).day, np.arange(119, 180)).any()
+    distortion = [np.abs(other.gather(rows).dense - clean.gather(rows).dense).max() for other in (guarded, exposed)]
+    assert distortion[0] < distortion[1] / 2

@@ -1,0 +1,140 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.evaluation.backtest import backtest
+from pipeline.model.forecaster import fit
+from pipeline.quantiles import quantile_columns
+from pipeline.settings import Settings
+
+DATES = pd.date_range("2022-01-03", periods=735)  # ends on a Sunday
+DAY, SUNDAY = np.arange(len(DATES)), DATES.day_of_week == 6
+BOUNDS = list(quantile_columns(Settings().all_levels))
+
+
+def assert_sound(rows):
+    bounds = rows[BOUNDS].to_numpy()
+    assert len(bounds)
+    assert np.isfinite(bounds).all()
+    assert (bounds >= 0).all()
+    assert (np.diff(bounds) >= 0).all()
+
+
+@pytest.fixture(scope="module")
+def forecast(make_panel):
+    """One model and one forecast for all the cases together, each a store of its own, on the default settings."""
+    random = np.random.default_rng(0)
+
+    def usual():
+        return random.poisson(50, len(DATES)).astype(float)
+
+    cases = {f"plain {number}": usual() for number in range(6)} | {
+        "one day": np.where(DAY == 734, 50, np.nan),
+        "five days": np.where(DAY >= 730, usual(), np.nan),
+        "all zeros": 0 * usual(),
+        "constant": 7 + 0 * usual(),
+        "one spike": np.where(DAY == 731, 400.0, 0),
+        "freak order": np.where(DAY == 733, 5000, usual()),
+        "absent Sundays": np.where(SUNDAY, np.nan, usual()),
+        "zero Sundays": np.where(SUNDAY, 0, usual()),
+        "reopened": np.where((DAY > 545) & (DAY < 728), np.nan, usual()),
+        "reopened after zeros": np.where((DAY > 545) & (DAY < 728), 0, usual()),
+        "still shut": np.where(DAY > 550, 0, usual()),
+        "huge": usual() * 1e6,
+        "tiny": usual() * 1e-3,
+    }
+    frames = [pd.DataFrame({"store": name, "product": "bread", "sales": values}) for name, values in cases.items()]
+    products = {"discontinued": np.where(DAY < 600, usual(), 0), "seasonal": np.where((DAY - 9) % 364 < 60, usual(), 0)}
+    frames += [pd.DataFrame({"store": "plain 0", "product": name, "sales": sold}) for name, sold in products.items()]
+    sales = pd.concat(frame.assign(date=DATES) for frame in frames).dropna()
+    new = {"date": DATES[-1] + pd.Timedelta(days=1), "store": ["plain 1", "new store"], "product": ["bun", "bread"]}
+    panel = make_panel(pd.concat([sales, pd.DataFrame(new)], ignore_index=True))
+    return fit(panel, Settings()).predict(panel)
+
+
+def of(forecast, store, product="bread"):
+    rows = forecast.rows[(forecast.rows["store"] == store) & (forecast.rows["product"] == product)]
+    assert len(rows) == 14
+    return rows
+
+
+def test_every_series_gets_finite_ordered_bounds(forecast):
+    assert_sound(forecast.rows)
+
+
+@pytest.mark.parametrize(
+    ("store", "scale"),
+    [
+        *[(name, 1) for name in ("plain 0", "five days", "freak order", "reopened", "reopened after zeros")],
+        ("huge", 1e6),
+        ("tiny", 1e-3),
+    ],
+)
+def test_the_usual_level_is_forecast(forecast, store, scale):
+    rows = of(forecast, store)
+    assert (rows["median"] / scale).between(42, 58).all()
+    assert (rows["lower_90"] / scale).between(20, 45).all()
+    assert (rows["upper_90"] / scale).between(55, 95).all()
+
+
+def test_one_day_of_history_gives_a_wide_interval_around_it(forecast):
+    rows = of(forecast, "one day")
+    assert rows["median"].between(35, 65).all()
+    assert (rows["upper_90"] / rows["lower_90"] > 3).all()
+
+
+def test_nothing_is_forecast_where_nothing_sells(forecast):
+    for store, product in ("all zeros", "bread"), ("still shut", "bread"), ("plain 0", "discontinued"):
+        assert not of(forecast, store, product)["upper_90"].any()
+    assert of(forecast, "one spike")["median"].max() < 1
+
+
+def test_a_constant_stays_constant(forecast):
+    np.testing.assert_allclose(of(forecast, "constant")[BOUNDS], 7, atol=0.3)
+    assert (of(forecast, "constant")["lower_70"] <= 7).all()
+    assert (of(forecast, "constant")["upper_70"] >= 7).all()
+
+
+@pytest.mark.parametrize("store", ["absent Sundays", "zero Sundays"])
+def test_closed_sundays_are_zero(forecast, store):
+    rows = of(forecast, store)
+    sunday = rows["date"].dt.day_of_week == 6
+    assert not rows.loc[sunday, BOUNDS].any(axis=None)
+    assert rows.loc[~sunday, "median"].between(42, 58).all()
+
+
+def test_a_seasonal_product_returns_when_it_did_before(forecast):
+    rows = of(forecast, "plain 0", "seasonal")
+    assert rows["median"].iloc[0] == 0
+    assert rows["median"].iloc[5:].between(35, 60).all()
+
+
+def test_a_new_product_is_borrowed_from_its_like_with_wide_bounds_and_a_warning(make_sales, make_panel, quick):
+    levels = {"rye bread": 200, "wheat bread": 220, "white bread": 180, "apple cake": 20, "plum cake": 22}
+    base = make_sales(stores=["shop"], products=["any"])
+    sales = pd.concat(base.assign(product=name, sales=base["sales"] * level / 40) for name, level in levels.items())
+    new = pd.DataFrame({"date": pd.Timestamp("2023-08-31"), "store": "shop", "product": ["spelt bread", "pear cake"]})
+    model = fit(make_panel(sales), quick)
+    result = model.predict(make_panel(pd.concat([sales, new], ignore_index=True)))
+    means = result.rows.groupby("product")[["median", "lower_90", "upper_90"]].mean()
+    assert means["median"]["spelt bread"] > 2 * means["median"]["pear cake"]
+    assert means["lower_90"]["spelt bread"] < 100 < 300 < means["upper_90"]["spelt bread"]
+    assert "No sales yet for shop / pear cake; shop / spelt bread" in result.warnings[0]
+
+
+def test_a_new_store_and_a_new_product_cover_the_usual_level(forecast):
+    for rows in of(forecast, "new store"), of(forecast, "plain 1", "bun"):
+        assert (rows["lower_80"] < 30).all()
+        assert (rows["upper_80"] > 80).all()
+
+
+@pytest.mark.parametrize("days", [1, 2, 6, 20, 45])
+def test_too_little_data_still_gives_a_forecast_and_says_so(make_sales, make_panel, quick, days):
+    panel = make_panel(make_sales(days=days, stores=["shop"], products=["roll"]).drop(columns=["store", "product"]))
+    model = fit(panel, quick)
+    rows = model.predict(panel).rows
+    assert_sound(rows)
+    assert "too few days" in model.warnings[0]
+    assert rows["median"].between(15, 80).all()
+    if days > 1:
+        assert_sound(backtest(panel, quick).rows)

@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import isotonic_regression
+from scipy.stats import norm, poisson
+
+from pipeline.errors import InputError
+from pipeline.model.calibration import OUTCOME_DAYS, Ledger, _in_order, calibrate, share_below, warm_up
+from pipeline.model.draft import Draft
+from pipeline.quantiles import alphas_of
+
+LEVELS = (50, 80, 90)
+ALPHAS = alphas_of(LEVELS)
+START = pd.Timestamp("2024-01-01")
+IDS = [("shop", str(number)) for number in range(10)]
+USUAL = norm(100, 5).ppf(ALPHAS)
+
+
+def fresh_state():
+    nothing = Ledger(*[np.zeros(0, int)] * 3, *[np.zeros(0, bool)] * 2, np.zeros((0, len(ALPHAS))))
+    return warm_up(LEVELS, START, IDS, nothing, np.zeros(0), np.zeros(len(IDS), bool), 1)
+
+
+def draft_on(day, outcomes, horizon=3, quantiles=USUAL, counted=False):
+    no = np.zeros((len(IDS), horizon), bool)
+    recent = outcomes[:, max(day + 1 - OUTCOME_DAYS, 0) : day + 1]
+    cube, cutoff = np.broadcast_to(quantiles, (*no.shape, len(ALPHAS))), START + pd.Timedelta(days=day)
+    return Draft(cutoff, ["store", "product"], IDS, LEVELS, cube, no, no, no, no[:, 0], no[:, 0] | counted, recent, [])
+
+
+def track(outcomes, days, **options):
+    state, issued = fresh_state(), []
+    for day in range(days):
+        quantiles, state = calibrate(draft_on(day, outcomes, **options), state, 1)
+        issued.append(quantiles)
+    return np.stack(issued, axis=1), state
+
+
+@pytest.mark.parametrize(("spread", "horizon"), [(10, 1), (10, 14), (2.5, 14)])
+def test_wrong_intervals_come_to_hold_their_coverage_in_order(spread, horizon):
+    outcomes = np.random.default_rng(0).normal(100, spread, (10, 320))
+    issued, _ = track(outcomes, 300, horizon=horizon)
+    late, actual = issued[:, 100:, -1], outcomes[:, 100 + horizon : 300 + horizon]
+    for position, level in enumerate(reversed(LEVELS)):
+        inside = (late[..., position] <= actual) & (actual <= late[..., -1 - position])
+        assert inside.mean() == pytest.approx(level / 100, abs=0.02)
+    assert (np.diff(issued) >= 0).all()
+
+
+def test_one_noisy_series_is_widened_on_its_own():
+    outcomes = np.random.default_rng(0).normal(100, [[12]] + [[5]] * 9, (10, 300))
+    widths = np.ptp(track(outcomes, 300)[0][:, -1, 0], axis=1)
+    assert widths[0] > 1.6 * np.median(widths)
+
+
+def test_true_quantiles_of_mostly_zero_sales_are_left_alone():
+    outcomes, truth = np.random.default_rng(0).poisson(0.5, (10, 300)), poisson(0.5).ppf(ALPHAS)
+    issued, _ = track(outcomes.astype(float), 300, quantiles=truth, counted=True)
+    assert (issued == truth).mean() > 0.9
+    assert not issued[..., truth == 0].any()
+
+
+def test_a_tie_counts_by_where_the_bound_lies_among_those_tied():
+    below = share_below(np.array([[0.0, 0, 2]] * 2), np.array([0.0, 1]), np.array([0.1, 0.5, 0.9]))
+    np.testing.assert_allclose(below, [[0.1 / 0.7, 0.5 / 0.7, 1], [0, 0, 1]])
+
+
+def test_a_repeated_run_changes_nothing_and_a_correction_is_taken_up():
+    outcomes = np.random.default_rng(0).normal(100, 10, (10, 40))
+    issued, state = track(outcomes, 40)
+    repeated, same_state = calibrate(draft_on(39, outcomes), state, 1)
+    np.testing.assert_array_equal(repeated, issued[:, -1])
+    assert len(same_state.ledger.day) == len(state.ledger.day)
+    mistyped = np.where(np.arange(40) == 35, 1000, outcomes)
+    wrong, state = calibrate(draft_on(39, mistyped), state, 1)
+    assert not np.array_equal(wrong, repeated)
+    np.testing.assert_array_equal(calibrate(draft_on(39, outcomes), state, 1)[0], repeated)
+
+
+def test_a_state_refuses_a_cutoff_before_its_own():
+    with pytest.raises(InputError, match="backfill"):
+        calibrate(draft_on(0, np.ones((10, 1))), replace(fresh_state(), cutoff=START + pd.Timedelta(days=1)), 1)
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.lists(st.floats(-100, 100), min_size=3, max_size=13))
+def test_ordering_is_isotonic_regression(bounds):
+    np.testing.assert_allclose(_in_order(np.array([bounds]))[0], isotonic_regression(bounds).x, atol=1e-9)

@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+from pipeline.model.descent import compiled_epoch
+from pipeline.model.forecaster import fit
+from pipeline.quantiles import quantile_columns
+from pipeline.settings import Settings
+from pipeline.settings.loading import override
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(make_panel, joint):
+    random = np.random.default_rng(0)
+    sales = pd.MultiIndex.from_product([pd.date_range("2022-01-01", periods=714), list("abcdefghijklmnop")])
+    sales = sales.to_frame(index=False, name=["date", "store"]).assign(offer=random.integers(2, size=len(sales)))
+    sales["sales"] = random.normal(100 + 30 * sales["offer"], 5 + 15 * sales["offer"])
+    changes = {"network.joint": joint, "network.members": 1, "calibration.enabled": False, "support_levels": []}
+    changes |= {"training.input_noise": 0, "training.steps_per_epoch": 50}
+    settings = override(Settings(known_ahead=["offer"], levels=[80]), changes)
+    panel = make_panel(sales, settings)
+    panel = panel.cut(panel.cutoff - pd.Timedelta(days=14))
+    rows = fit(panel, settings).predict(panel).rows.merge(sales)
+    for offer, days in rows.groupby("offer"):
+        truth = norm(100 + 30 * offer, 5 + 15 * offer)
+        for column, alpha in quantile_columns([80]).items():
+            assert days[column].mean() == pytest.approx(truth.ppf(alpha), abs=0.35 * truth.std())
+
+
+def test_one_seed_gives_one_result_and_another_seed_another(make_sales, make_panel, quick):
+    panel = make_panel(make_sales())
+    first, again, other = (fit(panel, override(quick, {"seed": seed})).predict(panel).rows for seed in (1, 1, 2))
+    assert first.equals(again)
+    assert not first["median"].equals(other["median"])
+
+
+def test_refits_share_one_trace(make_sales, make_panel, quick):
+    panel = make_panel(make_sales())
+    models = [fit(panel.cut(panel.date_of(day)), quick) for day in (150, 200, 239)]
+    assert len({model.architecture for model in models}) == 1
+    assert compiled_epoch(models[0].architecture).experimental_get_tracing_count() == 1
+
+
+def test_the_rate_decays_and_training_stops_when_the_later_days_stop_improving(make_sales, make_panel, quick):
+    settings = override(quick, {"training": {"epochs": 200, "patience": 3, "final_fit": False}})
+    epochs = fit(make_panel(make_sales()), settings).epochs
+    assert len(epochs) == np.argmin([epoch.validation_loss for epoch in epochs]) + 1 + 3 < 200
+    assert epochs[2].learning_rate == pytest.approx(epochs[0].learning_rate * 0.9**2)
+
+
+@pytest.mark.parametrize("words", ["frozen", "trainable"])
+def test_a_products_name_reaches_its_forecast(make_sales, make_panel, quick, words):
+    sales = make_sales()
+    model = fit(make_panel(sales), override(quick, {"features.words": words}))
+    assert model.architecture.tuned_words == (words == "trainable")
+    medians = [
+        model.predict(make_panel(sales, products=pd.DataFrame({"product": ["roll"], "name": [name]}))).rows["median"]
+        for name in ("bread roll", "salted pretzel")
+    ]
+    assert not medians[0].equals(medians[1])

@@ -64,11 +64,13 @@ class LastYear:
             columns.append(
                 _average(rows.at(self.everyone.surprise, days), rows.at(self.common_weight, days) * fade) * gain
             )
-        return columns
+        # The noisier a series, the less one of its old days says.
+        trust = 1 / (1 + (2 / gain) ** 2)
+        return [column * trust for column in columns]
 
 
 def _average(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    return (np.clip(values, -1e30, 1e30) * weight).sum(axis=0) / (weight.sum(axis=0) + 0.3)
+    return (values * weight).sum(axis=0) / (weight.sum(axis=0) + 0.3)
 
 
 def _same_date(dates: np.ndarray, months: np.ndarray, months_back: np.ndarray) -> np.ndarray:

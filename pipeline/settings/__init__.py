@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from pipeline.settings.decisions import Orders
 from pipeline.settings.model import Calendar, Calibration, Features, Network, Training
-from pipeline.settings.operations import Schedule
+from pipeline.settings.operations import Monitoring, Promotion, Schedule
 from pipeline.settings.reading import Reading
 from pipeline.settings.section import Section
 
@@ -35,6 +35,8 @@ class Settings(Section):
     backtest: Backtest = Backtest()
     orders: Orders = Orders()
     schedule: Schedule = Schedule()
+    promotion: Promotion = Promotion()
+    monitoring: Monitoring = Monitoring()
 
     @field_validator("levels", "support_levels")
     @classmethod

@@ -1,7 +1,36 @@
 """Running unattended."""
 
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
 from pipeline.settings.section import Section
 
 
 class Schedule(Section):
     timezone: str = "UTC"
+    forecast: str = "0 4 * * *"
+    retrain: str = "0 5 * * 1"
+    day_ends: int = Field(24, ge=1, le=24)
+    stale_limit_days: int = Field(7, ge=0, le=60)
+    wait_minutes: float = Field(180, ge=0)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("Give the name of a time zone, such as Europe/Berlin") from None
+        return name
+
+
+class Promotion(Section):
+    days: int = Field(28, ge=7, le=365)
+    loss_tolerance: float = Field(0.02, ge=0)
+    coverage_tolerance: float = Field(0.05, ge=0, le=1)
+
+
+class Monitoring(Section):
+    days: int = Field(7, ge=3, le=365)
+    coverage_tolerance: float = Field(0.1, ge=0, le=1)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from pipeline.settings.compute import Compute
 from pipeline.settings.decisions import Orders
 from pipeline.settings.model import Calendar, Calibration, Features, Network, Training
 from pipeline.settings.operations import Monitoring, Promotion, Schedule
@@ -33,6 +34,7 @@ class Settings(Section):
     training: Training = Training()
     calibration: Calibration = Calibration()
     backtest: Backtest = Backtest()
+    compute: Compute = Compute()
     orders: Orders = Orders()
     schedule: Schedule = Schedule()
     promotion: Promotion = Promotion()

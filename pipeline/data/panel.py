@@ -108,8 +108,8 @@ def build_panel(tables: Tables, settings: Settings) -> Panel:
     sales, has_row = grid(rows["sales"], np.float64), grid(1.0) == 1
     first_row = has_row.argmax(axis=1)
     announced = np.isnan(sales[np.arange(len(series)), first_row])
-    sales = _with_implied_zeros(sales[:, :past], has_row[:, :past], store_of)
-    sales[special.closed[store_of, :past]] = np.nan
+    implied = _implied_zeros(sales, has_row, store_of)
+    sales = np.where(special.closed[store_of], np.nan, np.where(implied, 0, sales))[:, :past]
     return Panel(
         keys=tables.keys,
         series=series,
@@ -121,7 +121,7 @@ def build_panel(tables: Tables, settings: Settings) -> Panel:
         start=start,
         sales=sales,
         sold_out_at=grid(rows["sold_out_at"])[:, :past] if "sold_out_at" in rows else None,
-        known={name: grid(rows[name]) for name in settings.known_ahead if name in rows},
+        known={name: _carried_into(implied, grid(rows[name])) for name in settings.known_ahead if name in rows},
         special=special,
         weather=lay_out_weather(tables.weather, stores["store"], dates),
     )
@@ -137,11 +137,16 @@ def _entities(series: pd.DataFrame, key: str, attributes: pd.DataFrame | None) -
     return table.merge(attributes, how="left", on=key), codes
 
 
-def _with_implied_zeros(sales: np.ndarray, has_row: np.ndarray, store_of: np.ndarray) -> np.ndarray:
+def _implied_zeros(sales: np.ndarray, has_row: np.ndarray, store_of: np.ndarray) -> np.ndarray:
     recorded = ~np.isnan(sales)
     first_of_store = np.flatnonzero(np.diff(store_of, prepend=-1))
     traded = np.logical_or.reduceat(recorded, first_of_store)[store_of]
-    return np.where(traded & ~has_row & np.logical_or.accumulate(recorded, axis=1), 0.0, sales)
+    return traded & ~has_row & np.logical_or.accumulate(recorded, axis=1)
+
+
+def _carried_into(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A day without a sale has no row to hold its price. Left blank, the blank would give the outcome away."""
+    return np.where(gaps, pd.DataFrame(values).ffill(axis=1), values) if gaps.any() else values
 
 
 def _first_days(values: np.ndarray, series: np.ndarray, days: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from pipeline.data.panel import Panel
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
 from pipeline.features.history import LEVEL_MEMORY, History
 from pipeline.features.rows import Anchor, Rows
+from pipeline.settings import MAX_HORIZON
 
 
 class Scaler(BaseModel, frozen=True):
@@ -58,7 +59,7 @@ class WeatherInputs:
 class KnownAhead:
     def __init__(self, panel: Panel, history: History, scalers: dict[str, Scaler]) -> None:
         self.tables = []
-        absent = np.full((len(panel.series), panel.last_day + 15), np.nan, np.float32)
+        absent = np.full((len(panel.series), panel.last_day + 1 + MAX_HORIZON), np.nan, np.float32)
         for name, scaler in scalers.items():
             values = scaler.apply(panel.known.get(name, absent))
             past = values[:, : panel.last_day + 1]
@@ -70,15 +71,15 @@ class KnownAhead:
             response = fading_sum(news * history.surprise, 180) / (fading_sum(news**2, 180) + 5)
             self.tables.append((values, recent, habit, response))
 
-    def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
+    def columns(self, rows: Rows, anchor: Anchor, hidden: np.ndarray) -> list[np.ndarray]:
         columns = []
         for values, recent, habit, response in self.tables:
             level = rows.at(recent, rows.cutoff)
             usual = level + rows.at(habit, rows.last_same_weekday)
             value, eve, latest = rows.at(values, np.stack([rows.day, rows.day - 1, rows.cutoff]))
-            missing = np.isnan(value)
+            missing = np.isnan(value) | hidden
             news = np.where(missing, 0, value - usual)
             effect = news * rows.at(response, rows.cutoff) * anchor.size / anchor.error
-            changes = (0.5 * np.nan_to_num(other - level) for other in (eve, latest))
+            changes = (0.5 * np.nan_to_num(other - level) for other in (np.where(hidden, level, eve), latest))
             columns += [0.3 * (usual + news), 0.5 * news, effect, *changes, missing]
         return columns

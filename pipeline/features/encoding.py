@@ -56,7 +56,7 @@ def fit_encoding(panel: Panel, settings: Features) -> Encoding:
         group: FeatureGroup = "identity" if name in ("store", "product") else "attributes"
         candidates.append((name, group, sorted({labels[series] for series in trained})))
     _check_representations(settings, [name for name, _, _ in candidates])
-    chosen = {"weekday": "one_hot"} | settings.representations
+    chosen: dict[str, Representation] = {"weekday": "one_hot", **settings.representations}
     categories = [
         Category(name=name, group=group, representation=chosen.get(name, "embedding"), values=[*filter(None, values)])
         for name, group, values in candidates

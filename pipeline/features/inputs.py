@@ -19,7 +19,6 @@ from pipeline.settings import MAX_HORIZON
 from pipeline.settings.model import FeatureGroup, Features
 
 _LIMIT = 16  # in usual errors
-_HIDDEN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class InputBuilder:
         self.history = history = summarise(panel, self.demand, find_anomalies(panel, settings.detect_anomalies))
         dates = panel.start.to_datetime64().astype("datetime64[D]") + np.arange(panel.last_day + 1 + MAX_HORIZON)
         everyone = Peers(history, np.zeros(len(panel.series), int))
-        self.sources: dict[FeatureGroup, Context | LastYear | Events | KnownAhead] = {}
+        self.sources: dict[FeatureGroup, Context | LastYear | Events] = {}
         if settings.weight("context"):
             groups = [panel.store_of, panel.product_of] if encoding.pools_by_store_and_product else []
             self.sources["context"] = Context(history, [everyone, *(Peers(history, group) for group in groups)])
@@ -54,7 +53,7 @@ class InputBuilder:
             self.sources["last_year"] = LastYear(history, everyone, dates)
         if settings.weight("calendar"):
             self.sources["calendar"] = Events(panel, history, everyone, dates)
-        self.sources["known_ahead"] = KnownAhead(panel, history, encoding.known_ahead)
+        self.known_ahead = KnownAhead(panel, history, encoding.known_ahead)
         self.weather = WeatherInputs(panel, encoding.weather)
         self.season, self.weekday = season_table(dates), weekday_of(dates)
         self.unserved = 1 - encoding.trading_curve.share_served(panel) if encoding.trading_curve else None
@@ -76,7 +75,7 @@ class InputBuilder:
         return columns.get(category.name, [""] * len(self.panel.series))
 
     def gather(self, rows: Rows, training: np.random.Generator | None = None, noise: float = 0) -> Inputs:
-        """In `training`, ids, event names and weather are hidden from some rows, so that their absence is learnt.
+        """In `training`, ids, event names and coming values are hidden from some rows, so that their absence is learnt.
 
         The inputs that could single out one day also get `noise`, a standard deviation, so that none is memorised.
         """
@@ -84,8 +83,8 @@ class InputBuilder:
         seasonal = bool(settings.weight("context"))
         anchor = seasonal_anchor(history, rows) if seasonal else window_anchor(history, rows, settings.window)
 
-        def hidden() -> np.ndarray:
-            return np.zeros(len(rows), bool) if training is None else training.random(len(rows)) < _HIDDEN_SHARE
+        def hidden(share: float = 0.1) -> np.ndarray:
+            return np.zeros(len(rows), bool) if training is None else training.random(len(rows)) < share
 
         def blurred(values: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
             if training is None or not values:
@@ -106,8 +105,8 @@ class InputBuilder:
                 columns.extend(values if strength == 1 else [strength * column for column in values])
 
         for group, source in self.sources.items():
-            inputs = source.columns(rows, anchor)
-            add(group, inputs if group == "known_ahead" else blurred(inputs))
+            add(group, blurred(source.columns(rows, anchor)))
+        add("known_ahead", self.known_ahead.columns(rows, anchor, hidden(0.04)))
         add("season", blurred(list(self.season[:, rows.day])))
         weather, gaps = self.weather.columns(rows, hidden())
         add("weather", blurred(weather, 0.5) + gaps)

@@ -55,15 +55,10 @@ class LastYear:
             later = rows.at(season, target + days // 2)
             usable = (base > 0) & (later > 0)
             columns.append(_average(later / (base + TINY) * usable - 1, usable * _FADE) * gain)
-        for days, fade in (
-            (target, _FADE),
-            (self.same_date[:, rows.day], _FADE),
-            (self.same_day_of_month[:, rows.day], 1),
-        ):
-            columns.append(_average(rows.at(history.surprise, days), rows.at(self.weight, days) * fade) * gain)
-            columns.append(
-                _average(rows.at(self.everyone.surprise, days), rows.at(self.common_weight, days) * fade) * gain
-            )
+        echoes = (target, _FADE), (self.same_date[:, rows.day], _FADE), (self.same_day_of_month[:, rows.day], 1)
+        for echo, fade in echoes:
+            for surprise, counts in (history.surprise, self.weight), (self.everyone.surprise, self.common_weight):
+                columns.append(_average(rows.at(surprise, echo), rows.at(counts, echo) * fade) * gain)
         # The noisier a series, the less one of its old days says.
         trust = 1 / (1 + (2 / gain) ** 2)
         return [column * trust for column in columns]

@@ -46,7 +46,7 @@ def descend(
     targets = np.column_stack([inputs.scales, demand / inputs.anchor.error]).astype(np.float32)
     table_rows = architecture.table_rows(inputs.codes)[0] if len(inputs.codes) else inputs.codes
     *arrays, loss = compiled_epoch(architecture)(
-        *state, inputs.window, inputs.dense, table_rows, targets, batches.astype(np.int32), np.float32(pace)
+        *state, inputs.window, inputs.dense, table_rows, targets, batches.astype(np.int32), np.array(pace, "f4")
     )
     return Descent(*(array.numpy() for array in arrays)), float(loss)
 
@@ -55,7 +55,7 @@ def descend(
 def load_tensorflow(threads: int = 1) -> Any:
     """Imports TensorFlow quietly. The first call in a process settles its number of threads."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    # oneDNN's set-up for each product costs more than it saves on matrices this small.
+    # oneDNN is no quicker on matrices this small, and its rounding follows the processor.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     with _native_output_held_back():
         import tensorflow as tf

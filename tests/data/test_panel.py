@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.settings import Settings
 
 NAN = np.nan
 
@@ -42,3 +43,9 @@ def test_a_cutoff_may_follow_the_last_sale_but_not_precede_the_first(make_panel)
     for date in "2023-12-31", "2025-01-01":
         with pytest.raises(InputError, match=f"cutoff {date} is out of range"):
             panel.cut(pd.Timestamp(date))
+
+
+def test_a_day_without_a_sale_keeps_the_last_known_price(make_panel):
+    sales = table((0, "a", "bun", 1), (0, "a", "pie", 1), (1, "a", "bun", 2)).assign(price=[1, 4, 2])
+    known = make_panel(sales, Settings(known_ahead=["price"])).known["price"]
+    np.testing.assert_array_equal(known[:, :3], [[1, 2, NAN], [4, 4, NAN]])

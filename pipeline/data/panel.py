@@ -54,6 +54,12 @@ class Panel:
     def day_of(self, date: pd.Timestamp) -> int:
         return (pd.Timestamp(date) - self.start).days
 
+    def series_of(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's position among the series, or -1."""
+        if not self.keys:
+            return np.zeros(len(rows), int)
+        return pd.MultiIndex.from_frame(self.series[self.keys]).get_indexer(pd.MultiIndex.from_frame(rows[self.keys]))
+
     def label(self, series: int) -> str:
         return " / ".join(filter(None, self.ids[series])) or "sales"
 

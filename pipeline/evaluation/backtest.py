@@ -96,7 +96,7 @@ def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Back
             raw.append(draft.table(uncalibrated(draft)))
     final = results[-1]
     forecasts = pd.concat(issued, ignore_index=True)
-    outcomes = _outcomes(panel, final.trading_curve, forecasts, final.fold.end)
+    outcomes = outcomes_of(panel, final.trading_curve, forecasts, final.fold.end)
     warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
     return Backtest(
         rows=forecasts.join(outcomes, how="inner").reset_index(drop=True),
@@ -109,15 +109,10 @@ def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Back
     )
 
 
-def _outcomes(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
+def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
     """What happened, indexed like `forecasts`, for the rows with recorded sales."""
     rows = forecasts[forecasts["date"] <= end]
-    series = np.zeros(len(rows), int)
-    if panel.keys:
-        series = pd.MultiIndex.from_frame(panel.series[panel.keys]).get_indexer(
-            pd.MultiIndex.from_frame(rows[panel.keys])
-        )
-    cells = series, (rows["date"] - panel.start).dt.days.to_numpy()
+    cells = panel.series_of(rows), (rows["date"] - panel.start).dt.days.to_numpy()
     outcomes = {
         "actual": panel.sales[cells],
         "demand": estimate_demand(panel, curve)[cells],

@@ -23,7 +23,7 @@ from pipeline.settings import Settings
 MODEL_FORMAT = 1
 CALIBRATION_FORMAT = 1
 # The rest describe one installation, such as its schedules, and have no place in a model.
-_MODEL_SETTINGS = {
+MODEL_SETTINGS = {
     "name", "horizon", "levels", "support_levels", "known_ahead", "seed",
     "calendar", "features", "network", "training", "calibration",
 }  # fmt: skip
@@ -34,7 +34,7 @@ def save_forecaster(forecaster: Forecaster, folder: Path) -> None:
     description = {
         "format": MODEL_FORMAT,
         "trained_through": f"{forecaster.trained_through:%Y-%m-%d}",
-        "settings": forecaster.settings.model_dump(mode="json", include=_MODEL_SETTINGS),
+        "settings": forecaster.settings.model_dump(mode="json", include=MODEL_SETTINGS),
         **{
             part: getattr(forecaster, part).model_dump(mode="json")
             for part in ("encoding", "architecture", "dependence")

@@ -1,0 +1,17 @@
+# Settings for this folder. NOTICE says where the data come from.
+
+# Columns of sales.csv whose coming values you know. Give those as rows with empty sales.
+known_ahead: [promotion]
+
+# Whose public holidays apply, as ISO 3166 codes. Your own events go into calendar.csv.
+calendar:
+  country: DE
+  subdivision: BW
+
+# The prices and costs in products.csv are assumed, not the bakery's. Delete this once yours are there.
+orders:
+  assumed_prices: true
+
+# How many days to forecast, and the intervals' coverage in percent.
+# horizon: 14
+# levels: [70, 75, 80, 90]

@@ -1,0 +1,79 @@
+"""From files or frames, as shops have them, to clean tables."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.findings import Finding, refuse
+from pipeline.data.reading.log import Log
+from pipeline.data.reading.sales import read_sales
+from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.side_tables import read_side_table
+from pipeline.data.reading.sources import find_files, load_sheets, sheet_of_frame
+from pipeline.data.tables import Tables
+from pipeline.settings import Settings
+
+
+@dataclass(frozen=True)
+class Intake:
+    """The tables, with lines for the user: `notes` say what was done, and `warnings` what may be wrong.
+
+    `places` holds, for each row of each table, where in `files` it came from.
+    """
+
+    tables: Tables
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    places: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def read_tables(path: Path, settings: Settings) -> Intake:
+    """Reads a sales file or a folder of tables. Raises one InputError that shows every problem."""
+    log = Log()
+    files = find_files(path, log)
+    return _clean(files, lambda table: load_sheets(table, files[table], path, settings, log), settings, log)
+
+
+def tables_from_frames(
+    settings: Settings,
+    sales: pd.DataFrame,
+    stores: pd.DataFrame | None = None,
+    products: pd.DataFrame | None = None,
+    weather: pd.DataFrame | None = None,
+    calendar: pd.DataFrame | None = None,
+) -> Intake:
+    """Cleans frames as `read_tables` cleans files, and leaves them unchanged."""
+    given = {"sales": sales, "stores": stores, "products": products, "weather": weather, "calendar": calendar}
+    frames = {table: frame for table, frame in given.items() if frame is not None}
+    log = Log()
+
+    def sheets(table: str) -> list[Sheet]:
+        sheet = sheet_of_frame(frames[table], table, settings, log)
+        return [] if sheet.cells.empty else [sheet]
+
+    return _clean(frames, sheets, settings, log)
+
+
+def _clean(tables: Iterable[str], load: Callable[[str], list[Sheet]], settings: Settings, log: Log) -> Intake:
+    read = {}
+    for table in sorted(tables, key=lambda table: table != "sales"):
+        with log.attempt():
+            rows = (
+                read_sales(load(table), settings, log) if table == "sales" else read_side_table(table, load(table), log)
+            )
+            if rows is not None:
+                read[table] = rows
+        if "sales" not in read and not log.errors:
+            log.errors.append(Finding(next(iter(log.files), "sales"), "there are no rows of sales. Export them again."))
+    refuse(log.errors)
+    return Intake(
+        Tables(**{table: rows.reset_index(drop=True) for table, rows in read.items()}),
+        tuple(log.notes),
+        tuple(map(str, log.warnings)),
+        tuple(log.files),
+        {table: rows.index.to_numpy() for table, rows in read.items()},
+    )

@@ -1,0 +1,50 @@
+"""What reading has to tell the user, gathered so that every problem is shown at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pipeline.data.findings import ROWS_PER_FILE, Finding, finding_at
+
+
+class Unreadable(Exception):
+    """Ends the work on one file or table. The others are still read."""
+
+    def __init__(self, file: str, message: str, column: str | None = None) -> None:
+        self.finding = Finding(file, message, column)
+        super().__init__(str(self.finding))
+
+
+@dataclass
+class Log:
+    files: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    errors: list[Finding] = field(default_factory=list)
+
+    def enter(self, file: str) -> int:
+        """Registers a file, and gives the place of its row 0."""
+        self.files.append(file)
+        return (len(self.files) - 1) * ROWS_PER_FILE
+
+    def error(self, shown: pd.Series, message: str, column: str | None = None) -> None:
+        """Records an error at the places in the index of `shown`, if there are any."""
+        if len(shown):
+            self.errors.append(finding_at(self.files, shown, message, column))
+
+    def warn(self, shown: pd.Series, message: str, column: str | None = None) -> None:
+        if len(shown):
+            self.warnings.append(finding_at(self.files, shown, message, column))
+
+    def note(self, shown: pd.Series, message: str) -> None:
+        if len(shown):
+            self.notes.append(str(finding_at(self.files, shown, message)))
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as refusal:
+            self.errors.append(refusal.finding)

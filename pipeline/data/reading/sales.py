@@ -1,0 +1,101 @@
+"""The daily sales table, from any number of sheets."""
+
+import pandas as pd
+
+from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
+from pipeline.data.reading import limits
+from pipeline.data.reading.cells import stack
+from pipeline.data.reading.headings import TOTAL
+from pipeline.data.reading.log import Log, Unreadable
+from pipeline.data.reading.repeats import described, one_row_each
+from pipeline.data.reading.sales_rows import read_sales_rows
+from pipeline.data.reading.sheet import Sheet
+from pipeline.data.tables import id_columns
+from pipeline.settings import Settings
+
+_CONFLICT = "Keep one; or set reading.layout=lines to sum them; or name a missing store or product with --column."
+
+
+def read_sales(sheets: list[Sheet], settings: Settings, log: Log) -> pd.DataFrame | None:
+    """Indexed by place, and sorted by series and date. None if no sheet could be read."""
+    parts = {}
+    for sheet in sheets:
+        with log.attempt():
+            parts[sheet.name] = read_sales_rows(sheet)
+    if not parts:
+        return None
+    name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
+    for other, part in parts.items():
+        if id_columns(part.rows) != ids:
+            raise Unreadable(other, f"its store and product columns differ from those of {name}. Give all the same.")
+    key = ["date", *ids]
+    days = [part.rows for part in parts.values() if not part.are_lines]
+    if lines := [part.rows for part in parts.values() if part.are_lines]:
+        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, settings, log))
+    sales = _one_row_a_day(stack(days).dropna(subset="date"), key, log)
+    if sales["sales"].isna().all():
+        if log.errors:
+            return None
+        raise Unreadable(name, "no row has a number for its sales. Add at least one day of sales.")
+    log.warn(
+        described(sales.loc[sales["sales"] < 0, [*key, "sales"]]), "days that net below zero became zero.", "sales"
+    )
+    sales = sales.assign(sales=sales["sales"].clip(lower=0) + 0.0)  # adding 0 turns -0.0 into 0.0
+    limits.check_extent(sales, name, log)
+    for column in ids:
+        _check_names(sales[column], name, log)
+    order = [*key, "sales", *(column for column in ("sold_out_at", *settings.known_ahead) if column in sales)]
+    return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
+
+
+def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log) -> pd.DataFrame:
+    """A day's record replaces the row that only held its plan."""
+    planned = rows["sales"].isna().to_numpy()
+    if not planned.any():
+        return one_row_each(rows, key, log, _CONFLICT)
+    both = pd.concat([one_row_each(part, key, log, _CONFLICT) for part in (rows[~planned], rows[planned])])
+    replaced = both.duplicated(key).to_numpy()
+    if not replaced.any():
+        return both
+    log.note(described(both.loc[replaced, key]), "rows without sales gave way to the same days' records.")
+    values = [column for column in both if column not in key]
+    filled = both.groupby(key, observed=True)[values].transform("first")
+    return both.assign(**{column: filled[column].to_numpy() for column in values})[~replaced]
+
+
+def _sum_lines(lines: pd.DataFrame, key: list[str], settings: Settings, log: Log) -> pd.DataFrame:
+    """Lines that have a time or a receipt are summed across files. Others are summed by file, and compared as days."""
+    identity = [column for column in ("moment", "receipt") if column in lines]
+    file = lines.index.to_numpy() // ROWS_PER_FILE
+    traceable = lines[identity].notna().any(axis="columns").groupby(file).transform("any").to_numpy()
+    lines = lines.assign(**{"(place)": lines.index, "(batch)": file * ~traceable - traceable})
+    if len(set(file[traceable])) > 1:
+        # Two like lines in one file are two sales; the nth of them in another file is the same sale again.
+        same = ["(batch)", *key, *identity, "sales"]
+        nth = lines.groupby([file, *same], dropna=False, observed=True).cumcount()
+        again = lines.assign(**{"(nth)": nth.to_numpy()}).duplicated([*same, "(nth)"]).to_numpy()
+        log.warn(described(lines.loc[again, key]), "till lines that an earlier file also has were counted once.")
+        lines = lines[~again]
+    groups = lines.groupby(["(batch)", *key], observed=True, sort=False)
+    if lines["sales"].isna().any():
+        uncounted = lines["sales"].isna().to_numpy() & (groups["sales"].transform("count") > 0).to_numpy()
+        log.warn(described(lines.loc[uncounted, key]), "till lines without a quantity were left out.", "sales")
+    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(settings.known_ahead, "mean")
+    days = groups.agg({column: way for column, way in how.items() if column in lines})
+    days["sales"] = groups["sales"].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
+    log.notes.append(f"{len(lines):,} till lines were summed to {len(days):,} daily figures.")
+    return days.reset_index().set_index("(place)").rename_axis(None).drop(columns="(batch)")
+
+
+def _check_names(column: pd.Series, file: str, log: Log) -> None:
+    names = pd.Series(column.unique()).astype("str")
+    folded = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+", " ", regex=True).str.rstrip(".")
+    alike = names[folded.duplicated(keep=False)].groupby(folded).agg(lambda same: " / ".join(sorted(same)))
+    if len(alike):
+        message = f"names differ only in letter case, width, spacing or a final point: {listing(alike.tolist())}."
+        log.warnings.append(
+            Finding(file, f"{message} They were kept apart; spell them alike to join them.", column.name)
+        )
+    if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name)]):
+        message = f"{listing(totals)} is forecast as a {column.name}. Delete its rows if they are subtotals."
+        log.warnings.append(Finding(file, message, column.name))

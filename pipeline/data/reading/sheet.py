@@ -1,0 +1,186 @@
+"""A table's cells under their headings, and the typed columns that are read from them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.findings import ROWS_PER_FILE, listing
+from pipeline.data.reading import limits
+from pipeline.data.reading.cells import distinct, is_blank, is_missing, tidy
+from pipeline.data.reading.dates import parse_day, possible_orders, split_stamps
+from pipeline.data.reading.log import Log, Unreadable
+from pipeline.data.reading.numbers import likely_mark, proven_mark, readings
+from pipeline.data.reading.times import parse_time
+from pipeline.data.writing import FORMULA_START
+from pipeline.settings import Settings
+
+_YES = ("yes", "y", "true", "t", "x", "on", "ja", "j", "oui", "si", "sí", "sì", "wahr", "vrai", "✓")
+_NO = ("no", "n", "false", "f", "off", "nein", "non", "nee", "falsch", "faux")
+_CUSTOMARY_DECIMAL = {",": "point", ";": "comma"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`cells` is indexed by place. A cell that cannot be read becomes an error in `log`, and a gap in the result."""
+
+    cells: pd.DataFrame
+    settings: Settings
+    log: Log
+    separator: str | None = None  # of a text file
+
+    @property
+    def name(self) -> str:
+        numbers = np.unique(self.cells.index // ROWS_PER_FILE)
+        return self.log.files[numbers[0]] + (f" and {len(numbers) - 1} more" if len(numbers) > 1 else "")
+
+    @property
+    def headings(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def only(self, rows: np.ndarray) -> Self:
+        return self if rows.all() else replace(self, cells=self.cells[rows])
+
+    def on_trial(self) -> Self:
+        """The same cells, to try a reading on without the user hearing of it."""
+        return replace(self, log=Log(self.log.files))
+
+    def is_empty(self, heading: str) -> bool:
+        return bool(is_blank(self.cells[heading]).all())
+
+    def report(self, roles: dict[str, str], unused: list[str], hint: str = "") -> None:
+        mapping = ", ".join(role if role == heading else f"{role} = {heading!r}" for role, heading in roles.items())
+        self.log.notes.append(f"{self.name}: read {mapping}.")
+        if unused:
+            self.log.notes.append(f"{self.name}: left unused: {listing(unused)}.{hint}")
+
+    def labels(self, heading: str) -> pd.Series:
+        """Text as it stands but for outer spaces, as a categorical. Only an empty cell is missing: `NA` is a name."""
+        codes, raw = distinct(self.cells[heading])
+        texts = tidy(raw)
+        padded = (raw != raw.str.strip()) & (texts != "") & texts.isin(raw[raw == raw.str.strip()])
+        self.log.warn(self._shown(heading, padded.to_numpy()[codes]), "outer spaces were taken off names.", heading)
+        if self.separator:
+            texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True)  # how exports keep a spreadsheet off 007
+            texts = texts.str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
+        if texts.str.fullmatch(r"(\d+\.0)?").all():  # whole numbers that have been through a float column
+            texts = texts.str.removesuffix(".0")
+        return pd.Series(pd.Categorical(texts.mask(texts == "")).take(codes), self.cells.index)
+
+    def numeric_share(self, heading: str) -> float:
+        """Of the cells that hold anything; 0 if none does."""
+        column = self.cells[heading]
+        if pd.api.types.is_numeric_dtype(column):
+            return float(column.notna().any())
+        codes, texts = self._texts(heading)
+        filled = ~is_missing(texts)[codes]
+        return float((~np.isnan(np.fmax(*readings(texts))))[codes].sum() / max(filled.sum(), 1))
+
+    def numbers(self, heading: str, *, yes_no: bool = False, small: bool = False) -> pd.Series:
+        """Floats. With `yes_no`, such words are 1 and 0. A `small` number has no thousands separator."""
+        column = self.cells[heading]
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(float, na_value=np.nan)
+            missing = np.isnan(values)
+        else:
+            codes, texts = self._texts(heading)
+            parsed, absent = self._decimal_values(heading, codes, texts, small), is_missing(texts)
+            if yes_no:
+                yes, no = (texts.str.lower().isin(words).to_numpy() for words in (_YES, _NO))
+                if yes.any() and (yes | absent).all():  # only the days that have it are ticked
+                    no = (texts == "").to_numpy()
+                parsed = np.where(yes, 1.0, np.where(no, 0.0, parsed))
+            values, missing = parsed[codes], absent[codes]
+        bad = ~missing & ~(np.abs(values) < limits.LARGEST_NUMBER)
+        remedy = "Use numbers or yes/no, with a column for each category." if yes_no else "Correct or empty the cells."
+        self.log.error(self._shown(heading, bad), f"values are not usable numbers. {remedy}", heading)
+        return pd.Series(np.where(bad, np.nan, values), self.cells.index)
+
+    def times(self, heading: str) -> pd.Series:
+        """Hours after midnight."""
+        column = self.cells[heading]
+        if pd.api.types.is_float_dtype(column) and column.dropna().between(0, 36).all():
+            return (column.astype(float) * 3600).round() / 3600
+        codes, texts = self._texts(heading)
+        hours = np.array([parse_time(text) for text in texts], float)
+        bad = np.isnan(hours) & ~is_missing(texts) & ~texts.str.lower().isin(_NO).to_numpy()
+        self.log.error(self._shown(heading, bad[codes]), "values are not times of day. Write them like 14:30.", heading)
+        return pd.Series(hours[codes], self.cells.index)
+
+    def stamps(self, *headings: str) -> list[pd.Series]:
+        """The columns as naive local times, all read with one order of day and month. The first may have no gaps."""
+        typed = {heading for heading in headings if pd.api.types.is_datetime64_dtype(self.cells[heading])}
+        texts = {heading: self._texts(heading) for heading in headings if heading not in typed}
+        parts = {heading: split_stamps(distinct_texts) for heading, (_, distinct_texts) in texts.items()}
+        days = list(dict.fromkeys(day for part in parts.values() for day in part["day"].unique()))
+        stated = self.settings.reading.date_order
+        order, *rivals = [stated] if stated else possible_orders(days)
+        if rivals:
+            example = next(day for day in days if parse_day(day, order) != parse_day(day, rivals[0]))
+            choices = " or ".join(f"reading.date_order={choice}" for choice in (order, *rivals))
+            message = f"dates such as {example!r} are ambiguous, and no row settles the order of day and month."
+            raise Unreadable(self.name, f"{message} Set {choices}.", headings[0])
+        parsed = pd.Series([parse_day(day, order) for day in days], days, "datetime64[us]")
+        columns = []
+        for heading in headings:
+            if heading in typed:
+                stamps = self.cells[heading].astype("datetime64[us]")
+                missing = stamps.isna().to_numpy()
+            else:
+                (codes, distinct_texts), part = texts[heading], parts[heading]
+                moments = part["day"].map(parsed) + pd.to_timedelta((part["hours"] * 3600).round(), unit="s")
+                local = self._local(moments.astype("datetime64[us]"), part["utc"].to_numpy(), heading, codes)
+                stamps, missing = pd.Series(local[codes], self.cells.index), is_missing(distinct_texts)[codes]
+            columns.append(self._checked(stamps, missing, heading, order, required=heading == headings[0]))
+        return columns
+
+    def _checked(self, stamps: pd.Series, missing: np.ndarray, heading: str, order: str, required: bool) -> pd.Series:
+        first, last = limits.YEARS[0], limits.YEARS[-1]
+        far = ((stamps < pd.Timestamp(first, 1, 1)) | (stamps >= pd.Timestamp(last + 1, 1, 1))).to_numpy()
+        unread = f"values are not dates (read {order.replace('_', ' ')} where in doubt). Write them like 2024-01-31."
+        for rows, message in (
+            (missing & required, "dates are missing. Give every row its date, or delete it."),
+            (stamps.isna().to_numpy() & ~missing, unread),
+            (far, f"dates lie outside the years {first} to {last}. Correct the year."),
+        ):
+            self.log.error(self._shown(heading, rows), message, heading)
+        return stamps.mask(far)
+
+    def _local(self, moments: pd.Series, utc: np.ndarray, heading: str, codes: np.ndarray) -> np.ndarray:
+        """Any other offset is taken to be the shop's own, and UTC midnights to be plain dates."""
+        if (moments[utc].dropna() != moments[utc].dropna().dt.normalize()).any():
+            zone = self.settings.schedule.timezone
+            moments = moments.mask(
+                utc, moments.dt.tz_localize("UTC").dt.tz_convert(ZoneInfo(zone)).dt.tz_localize(None)
+            )
+            if zone == "UTC":
+                message = "times are in UTC, and so are the days. Set schedule.timezone if the shop's clock differs."
+                self.log.warn(self._shown(heading, utc[codes]), message, heading)
+        return moments.to_numpy()
+
+    def _decimal_values(self, heading: str, codes: np.ndarray, texts: pd.Series, small: bool) -> np.ndarray:
+        point, comma = readings(texts)
+        doubtful = np.abs(point - comma) > 0
+        if small or not doubtful.any():
+            return np.where(np.abs(point) > np.abs(comma), comma, np.where(np.isnan(point), comma, point))
+        mark = self.settings.reading.decimal or proven_mark(point, comma)
+        if mark is None:
+            shown = self._shown(heading, doubtful[codes])
+            mixed = (np.isnan(point) != np.isnan(comma)).any()
+            mark = None if mixed else likely_mark(point, comma, _CUSTOMARY_DECIMAL.get(self.separator or ""))
+            if mark:
+                message = f"the decimal mark was taken to be a {mark}. Set reading.decimal to confirm or change that."
+                self.log.warn(shown, message, heading)
+            else:
+                message = "numbers are ambiguous: decimals or thousands? Set reading.decimal=point or =comma."
+                self.log.error(shown, message, heading)
+        return np.where(doubtful, comma if mark == "comma" else point, np.fmax(point, comma))
+
+    def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
+        codes, texts = distinct(self.cells[heading])
+        return codes, tidy(texts, "NFKC")
+
+    def _shown(self, heading: str, rows: np.ndarray) -> pd.Series:
+        return self.cells[heading][rows]

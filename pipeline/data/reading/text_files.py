@@ -1,0 +1,91 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.reading import limits
+from pipeline.data.reading.cells import is_blank, matches
+from pipeline.data.reading.decoding import to_utf8
+from pipeline.data.reading.header import HEADER_WITHIN, find_header, under_headings
+from pipeline.data.reading.log import Log, Unreadable
+from pipeline.data.reading.sheet import Sheet
+from pipeline.settings import Settings
+
+_SEPARATORS = ",;\t|"
+_SAMPLE = 500_000
+_TOO_LONG = "more cells than the header. Quote values that hold the separator, such as a decimal comma."
+
+
+def read_text_file(path: Path, file: str, known: frozenset[str], settings: Settings, log: Log) -> Sheet:
+    data = path.read_bytes()
+    if data.lstrip()[:1] in (b"<", b"{", b"%") or data.startswith(b"\x1f\x8b"):
+        raise Unreadable(file, "this is not a CSV, Excel or Parquet table. Export or unpack it as one of those.")
+    data = to_utf8(data, file, settings.reading.encoding, log).replace(b"\0", b"").rstrip(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    limits.check_size(file, data.count(b"\n"), limits.ROWS, "rows")
+    sample = data[:_SAMPLE].decode(errors="ignore")
+    starts = {separator: _first_rows(sample, separator) for separator in _SEPARATORS}
+    headers = {separator: find_header(rows, known) for separator, rows in starts.items()}
+    separator = max(headers, key=lambda separator: headers[separator][1])
+    (position, (_, filled)), rows = headers[separator], starts[separator]
+    if not filled:
+        raise Unreadable(file, "the file is empty. Export it again.")
+    header, widest = rows[position], max(map(len, rows))
+    limits.check_size(file, widest, limits.COLUMNS, "columns")
+    body = _parse(data, separator, widest + 1, file).iloc[position + 1 :]
+    body.index += log.enter(file)
+    for extra in body.columns[len(header) :]:
+        if len(surplus := body[extra][~is_blank(body[extra])]):
+            log.error(surplus, f"rows have {_TOO_LONG}")
+            break
+    if b'"' in data:
+        swallowed = rf"(?s).*\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 1), 5)}}}"
+        for _, column in body.items():
+            log.error(column[matches(column, swallowed)], "a quote runs on into the next rows. Close or remove it.")
+    last_line = data[data.rfind(b"\n") + 1 :].decode()
+    if len(body) > 1 and 1 < len(next(iter(_first_rows(last_line, separator)), [])) < min(
+        map(len, rows[position:][:3])
+    ):
+        log.warn(pd.Series(last_line, body.index[-1:]), "the last row is short. Was the file cut off?")
+    return Sheet(under_headings(body.iloc[:, : len(header)], header), settings, log, separator)
+
+
+def _first_rows(text: str, separator: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows: list[list[str]] = []
+    try:
+        rows.extend(itertools.islice(reader, HEADER_WITHIN))
+    except csv.Error:  # a quote that is never closed, which the full parse reports
+        return rows
+    return rows
+
+
+def _parse(data: bytes, separator: str, width: int, file: str) -> pd.DataFrame:
+    """Every row as text, indexed from 1."""
+    # A first line of full width makes the parser pad short rows and refuse long ones.
+    ruler = separator.join(map(str, range(width))).encode() + b"\n"
+    try:
+        rows = pd.read_csv(
+            io.BytesIO(ruler + data),
+            sep=separator,
+            header=None,
+            dtype="category" if len(data) > _SAMPLE else object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=(separator + ' "').encode() in data,
+        )
+    except pd.errors.ParserError as error:
+        if found := re.search(r"in line (\d+), saw", str(error)):
+            raise Unreadable(file, f"row {int(found[1]) - 1} has {_TOO_LONG}") from None
+        row = re.search(r"row (\d+)", str(error))
+        raise Unreadable(
+            file, f"a quote in row {row[1] if row else '?'} is never closed. Close or remove it."
+        ) from None
+    return rows.set_axis(np.arange(len(rows))).iloc[1:]

@@ -1,0 +1,1 @@
+"""The forecasts that have been made, and the calibration that passes from one to the next."""

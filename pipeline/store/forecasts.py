@@ -1,0 +1,139 @@
+"""Every forecast, as one Parquet file a cutoff, beside the calibration states that the latest ones left.
+
+A forecast starts from the state of an earlier cutoff and never from its own, so repeating it applies nothing twice.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, Self
+from urllib.parse import quote
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from pipeline.data.panel import Panel
+from pipeline.data.writing import atomic_path
+from pipeline.errors import InputError
+from pipeline.model.calibration import Calibration
+from pipeline.model.forecaster import Forecast, Forecaster
+from pipeline.model.storage import load_calibration, save_calibration
+
+FORECAST_FORMAT = 1
+_FORMAT_KEY = b"bandcast_format"
+_STATES_KEPT = 4
+_LONGEST_NAME = 120
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a forecast was made from. Each field is a column of its file."""
+
+    model_version: int
+    data_fingerprint: str
+
+
+@dataclass(frozen=True)
+class ForecastStore:
+    """One model name's issued forecasts, or its backfilled ones: the two share no file. Write only under `lock`."""
+
+    folder: Path
+
+    @classmethod
+    def at(cls, home: Path, name: str, kind: Literal["issued", "backfilled"] = "issued") -> Self:
+        return cls(home / "forecasts" / _folder_name(name) / kind)
+
+    @contextmanager
+    def lock(self, wait_minutes: float, on_wait: Callable[[str], None]) -> Iterator[None]:
+        """Keeps other runs out. The holder's thread may take it again, and it ends with its process."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.folder.with_suffix(".lock"), is_singleton=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait(f"Waiting for another run that is using {self.folder}.")
+            try:
+                lock.acquire(timeout=60 * wait_minutes, poll_interval=0.25)
+            except Timeout:
+                raise TimeoutError(
+                    f"Another run still holds {lock.lock_file} after {wait_minutes:g} minutes. "
+                    "Stop it, or raise schedule.wait_minutes."
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def issue(self, model: Forecaster, panel: Panel, origin: Origin, horizon: int | None = None) -> Forecast:
+        """Forecasts from the panel's cutoff and keeps the result, unless that would rewrite what is past."""
+        forecast = model.predict(panel, self.calibration_before(panel.cutoff), horizon)
+        if panel.cutoff in self.cutoffs()[:-1]:
+            notice = f"Later forecasts exist, so the one first issued for {panel.cutoff:%Y-%m-%d} stays on record."
+            return replace(forecast, warnings=[*forecast.warnings, notice])
+        self.keep(forecast, panel.cutoff, origin)
+        return forecast
+
+    def keep(self, forecast: Forecast, cutoff: pd.Timestamp, origin: Origin) -> None:
+        """The forecast is written after its state, so a cutoff that has a forecast is finished."""
+        for left_by_a_crash in list(self.folder.rglob(".*.tmp")):
+            left_by_a_crash.unlink()
+        save_calibration(forecast.calibration, self._state_path(cutoff))
+        table = pa.Table.from_pandas(forecast.rows.assign(**vars(origin)), preserve_index=False)
+        with atomic_path(self._path(cutoff)) as draft:
+            pq.write_table(table.replace_schema_metadata({_FORMAT_KEY: str(FORECAST_FORMAT)}), draft)
+        for old in [day for day in _days(self._states, ".npz") if day <= cutoff][:-_STATES_KEPT]:
+            self._state_path(old).unlink()
+
+    def cutoffs(self) -> list[pd.Timestamp]:
+        """In ascending order."""
+        return _days(self.folder, ".parquet")
+
+    def read(self, cutoff: pd.Timestamp) -> pd.DataFrame:
+        """The columns of `Forecast.rows` and of `Origin`."""
+        path = self._path(cutoff)
+        try:
+            with pq.ParquetFile(path) as file:
+                table = file.read()
+            found = int((table.schema.metadata or {})[_FORMAT_KEY])
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{path}: not a readable forecast ({error}). Restore the file, or delete it.") from error
+        if found > FORECAST_FORMAT:
+            raise InputError(
+                f"{path}: written in format {found}, and this Bandcast reads up to {FORECAST_FORMAT}. Upgrade it."
+            )
+        return table.to_pandas()
+
+    def calibration_before(self, cutoff: pd.Timestamp, within_days: int | None = None) -> Calibration | None:
+        """The state that the latest earlier cutoff left."""
+        earlier = [day for day in _days(self._states, ".npz") if day < cutoff]
+        if not earlier or (within_days is not None and (cutoff - earlier[-1]).days > within_days):
+            return None
+        return load_calibration(self._state_path(earlier[-1]))
+
+    @property
+    def _states(self) -> Path:
+        # Parquet readers skip names that start with an underscore, so the folder reads as one table.
+        return self.folder / "_calibration"
+
+    def _path(self, cutoff: pd.Timestamp) -> Path:
+        return self.folder / f"{cutoff:%Y-%m-%d}.parquet"
+
+    def _state_path(self, cutoff: pd.Timestamp) -> Path:
+        return self._states / f"{cutoff:%Y-%m-%d}.npz"
+
+
+def _days(folder: Path, suffix: str) -> list[pd.Timestamp]:
+    stems = [path.stem for path in folder.glob(f"????-??-??{suffix}")]
+    return list(pd.to_datetime(stems, format="%Y-%m-%d", errors="coerce").dropna().sort_values())
+
+
+def _folder_name(name: str) -> str:
+    """Whatever the name holds, it gives one folder of its own."""
+    escaped = quote(name, safe="").replace(".", "%2E")
+    if len(escaped) <= _LONGEST_NAME:
+        return escaped
+    return f"{escaped[:_LONGEST_NAME]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"

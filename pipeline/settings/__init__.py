@@ -10,6 +10,8 @@ from pipeline.settings.model import Calendar, Calibration, Features, Network, Tr
 from pipeline.settings.operations import Monitoring, Promotion, Schedule
 from pipeline.settings.reading import Reading
 from pipeline.settings.section import Section
+from pipeline.settings.tuning import Tuning
+from pipeline.settings.weather import WeatherSource
 
 MAX_HORIZON = 14
 Level = Annotated[int, Field(ge=1, le=99)]
@@ -28,12 +30,14 @@ class Settings(Section):
     known_ahead: tuple[str, ...] = ()
     seed: int = Field(0, ge=0)
     reading: Reading = Reading()
+    weather: WeatherSource = WeatherSource()
     calendar: Calendar = Calendar()
     features: Features = Features()
     network: Network = Network()
     training: Training = Training()
     calibration: Calibration = Calibration()
     backtest: Backtest = Backtest()
+    tuning: Tuning = Tuning()
     compute: Compute = Compute()
     orders: Orders = Orders()
     schedule: Schedule = Schedule()

@@ -4,6 +4,10 @@ from pydantic import Field
 
 from pipeline.settings.section import Section
 
+# The outermost quantiles that the network learns by default.
+LOWEST_RATIO, HIGHEST_RATIO = 0.02, 0.98
+
 
 class Orders(Section):
-    service_level: float | None = Field(None, ge=0.02, le=0.98)
+    service_level: float | None = Field(None, ge=LOWEST_RATIO, le=HIGHEST_RATIO)
+    assumed_prices: bool = False

@@ -1,0 +1,1 @@
+"""From a forecast's quantiles to quantities to make and to totals."""

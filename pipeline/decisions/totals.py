@@ -1,0 +1,66 @@
+"""Intervals for sums over days and over a store's products."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.tables import id_columns
+from pipeline.decisions.distribution import mean_of
+from pipeline.model.dependence import Dependence, spread_of
+from pipeline.quantiles import alphas_of, quantile_columns
+
+ALL_PRODUCTS = ""
+
+
+def totals_of(
+    rows: pd.DataFrame, levels: tuple[int, ...], dependence: dict[pd.Timestamp, Dependence], last: pd.Series
+) -> pd.DataFrame:
+    """Each series' first 7 and 14 days, and each store's products together on every day and over those days.
+
+    Gives the ids (`product` is blank for all together), `cutoff`, `start`, `end`, `days`, the quantiles, and the sum
+    of `demand` if the rows have it.
+    `last` gives the last day forecast from each cutoff; a longer total is left out.
+    """
+    keys = id_columns(rows)
+    correlation = pd.DataFrame([each.model_dump() for each in dependence.values()], index=list(dependence))
+    by, totals = [*keys, "cutoff", "start", "end"], []
+    for days, name in ((7, "week"), (14, "fortnight")):
+        spanned = rows.assign(start=rows["cutoff"] + pd.Timedelta(days=1), end=rows["cutoff"] + pd.Timedelta(days=days))
+        chosen = (rows["horizon"] <= days) & (spanned["end"] <= last[rows["cutoff"]].to_numpy())
+        totals.append(_added(spanned[chosen], by, levels, correlation[name]))
+    if "product" in keys:
+        # Over several days chance averages out, and what lasts, like a turn of the season, is more often shared.
+        lasting = correlation["products"] + (1 - correlation["products"]) * correlation["fortnight"]
+        daily = rows.assign(start=rows["date"], end=rows["date"])
+        for parts, among in ((pd.concat(totals), lasting), (daily, correlation["products"])):
+            totals.append(_added(parts.assign(product=ALL_PRODUCTS), by, levels, among))
+    table = pd.concat(totals, ignore_index=True)
+    table.insert(len(by), "days", (table["end"] - table["start"]).dt.days + 1)
+    return table.sort_values([*keys, "cutoff", "days", "start"], ignore_index=True)
+
+
+def add_up(bounds: np.ndarray, alphas: np.ndarray, total: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """[total, quantile] from `bounds`, [part, quantile], the number of each part's `total`, and [total] correlations.
+
+    Summed bounds are right only if all errors move as one. Otherwise their spread and their skew about the mean are
+    shrunk to those of a sum under a Gaussian copula, to first order, which needs no simulation.
+    """
+    spread = spread_of(bounds, alphas)
+    weight = spread / np.maximum(np.bincount(total, spread), 1e-12)[total]
+    with_total = correlation[total] + (1 - correlation[total]) * weight  # each part's covariance with its total
+    variance = np.bincount(total, weight * with_total)[:, None]
+    skew = np.bincount(total, weight * with_total**2)[:, None] / np.maximum(variance, 1e-12)
+    summed = np.stack([np.bincount(total, bound) for bound in bounds.T], axis=1)
+    mean, mirrored = mean_of(summed, alphas)[:, None], summed[:, ::-1]
+    quantiles = mean + np.sqrt(variance) * (summed - mirrored) / 2 + skew * ((summed + mirrored) / 2 - mean)
+    return np.maximum(quantiles, 0)
+
+
+def _added(parts: pd.DataFrame, by: list[str], levels: tuple[int, ...], correlation: pd.Series) -> pd.DataFrame:
+    columns, total = list(quantile_columns(levels)), parts.groupby(by).ngroup().to_numpy()
+    table = parts[by].iloc[np.unique(total, return_index=True)[1]].reset_index(drop=True)
+    bounds = parts[columns].to_numpy(float)
+    quantiles = add_up(bounds, alphas_of(levels), total, correlation[table["cutoff"]].to_numpy())
+    # Small counts are forecast in whole units, and a lower bound of 0.3 would exclude a week without a sale.
+    counted = np.bincount(total, parts["median"] % 1)[:, None] == 0
+    table[columns] = np.where(counted, quantiles.round(), quantiles.round(4))
+    return table.assign(demand=np.bincount(total, parts["demand"])) if "demand" in parts else table

@@ -1,0 +1,86 @@
+"""The data behind the page's series picker, as its script reads them."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.reporting import wording
+from pipeline.reporting.results import Outlook, Results
+from pipeline.reporting.timeline import Timeline
+
+_MISSING = -1
+
+
+def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
+    """Days count from `start`. To keep the page small, `sales` and `bounds` are whole multiples of a series' `unit`."""
+    panel, level, labels = results.panel, wording.main_level(timeline.levels), wording.series_labels(results.panel)
+    unit = 10.0**-timeline.decimals
+    first_forecast = int(np.isnan(timeline.bounds["median"]).all(axis=0).argmin())
+
+    def packed(values: np.ndarray) -> list[list[int]]:
+        return np.nan_to_num(np.rint(values / unit[:, None]), nan=_MISSING).astype(np.int64).tolist()
+
+    sales = packed(timeline.sales[:, : timeline.first_ahead])
+    bounds = {name: packed(values[:, first_forecast:]) for name, values in timeline.bounds.items()}
+    series = [
+        {
+            "label": label,
+            "store": int(panel.store_of[index]),
+            "unit": unit[index],
+            "sales": sales[index],
+            "soldOut": np.flatnonzero(timeline.sold_out[index]).tolist(),
+            "bounds": {name: values[index] for name, values in bounds.items()},
+        }
+        for index, label in enumerate(labels)
+    ]
+    if results.evaluation:
+        scores = results.evaluation.model["by_series"].query("rows > 0")
+        for index, coverage in zip(panel.series_of(scores), scores[f"coverage_{level}"], strict=True):
+            series[index]["coverage"] = round(coverage, 3)
+    return {
+        "start": f"{timeline.dates[0]:%Y-%m-%d}",
+        "days": len(timeline.dates),
+        "firstForecast": first_forecast,
+        "firstAhead": timeline.first_ahead,
+        "levels": timeline.levels,
+        "level": level,
+        "shown": timeline.largest,
+        "order": sorted(range(len(labels)), key=lambda index: wording.natural_order(labels[index])),
+        "events": panel.special.names,
+        "stores": _stores(results, timeline),
+        "effects": _add_coming_days(series, results, results.outlook, level) if results.outlook else {},
+        "series": series,
+    }
+
+
+def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
+    """Each store's `events` as {day: name's index}, and its `anomalies` as [first day, last day]."""
+    special, stores = results.panel.special, results.panel.stores["store"]
+    # Long periods, like school holidays, would crowd the chart, but they help to explain the coming days.
+    coming = np.arange(len(timeline.days)) >= timeline.first_ahead
+    events = special.event[:, timeline.days]
+    events = np.where(events > 0, events, special.period[:, timeline.days] * coming)
+    anomalies: dict[str, list[list[int]]] = {store: [] for store in stores}
+    for store, start, end in results.anomalies[results.anomalies["end"] >= timeline.dates[0]].itertuples(index=False):
+        anomalies[store].append([(date - timeline.dates[0]).days for date in (start, end)])
+    return [
+        {"events": {int(day): int(codes[day]) for day in np.flatnonzero(codes)}, "anomalies": anomalies[store]}
+        for store, codes in zip(stores, events, strict=True)
+    ]
+
+
+def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Outlook, level: int) -> dict[str, str]:
+    """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are."""
+    panel, rows = results.panel, outlook.rows.sort_values("horizon")
+    headings = {"calendar": "Calendar", "weather": "Weather", "known_ahead": ", ".join(panel.known).capitalize()}
+    effects = {name: heading for name, heading in headings.items() if name in rows and rows[name].any()}
+    columns = {name: rows[name].to_numpy(float).round(3) for name in ("closed", "order", *effects) if name in rows}
+    for index, own in rows.groupby(panel.series_of(rows)).indices.items():
+        ahead = {name: values[own] for name, values in columns.items()}
+        series[index]["ahead"] = {name: values.tolist() for name, values in ahead.items() if np.isfinite(values).all()}
+        series[index]["totals"] = []
+    totals = outlook.totals[["days", "median", f"lower_{level}", f"upper_{level}"]].round(2).to_numpy().tolist()
+    for index, total in zip(panel.series_of(outlook.totals), totals, strict=True):
+        if index >= 0:
+            series[index]["totals"].append(total)
+    return effects

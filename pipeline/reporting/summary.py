@@ -1,0 +1,65 @@
+"""The few lines that a command prints when it is done."""
+
+from pathlib import Path
+
+from pipeline.reporting import wording
+from pipeline.reporting.evaluation import Evaluation
+from pipeline.reporting.results import Outlook, Results
+from pipeline.reporting.wording import amount, count, percent
+
+
+def summary(results: Results, out: Path) -> str:
+    """Plain text, to be printed without markup."""
+    sections = []
+    if results.evaluation:
+        sections += [_backtest(results.evaluation), _orders(results.evaluation)]
+    if results.outlook:
+        sections.append(_forecast(results.outlook, out))
+    sections.append([f"Warning: {warning}" for warning in results.all_warnings])
+    sections.append([f"Open {out / 'report.html'} in a browser for the charts and the detail."])
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _backtest(evaluation: Evaluation) -> list[str]:
+    overall, raw, dates = evaluation.overall, evaluation.uncalibrated["overall"].iloc[0], evaluation.rows["date"]
+    table = [["Interval", "Coverage", "95% band", "Uncalibrated", "Below", "Above", "Width"]]
+    for level in evaluation.levels:
+        band = f"{overall[f'coverage_low_{level}']:.0%} to {overall[f'coverage_high_{level}']:.0%}"
+        coverage, below, above = (percent(overall[f"{name}_{level}"], 1) for name in ("coverage", "below", "above"))
+        before = percent(raw[f"coverage_{level}"], 1)
+        table.append([f"{level}%", coverage, band, before, below, above, amount(overall[f"width_{level}"])])
+    lines = [
+        f"Back-test of {count(len(evaluation.model['by_series']), 'series')}, {dates.min():%Y-%m-%d} to "
+        f"{dates.max():%Y-%m-%d}, up to {count(evaluation.rows['horizon'].max(), 'day')} ahead:",
+        *_aligned(table),
+        wording.gain_over_baseline(evaluation.gain),
+    ]
+    level = wording.main_level(evaluation.levels)
+    if (ties := overall[f"on_bound_{level}"]) >= 0.02:
+        lines.append(f"At {level}%, coverage includes the {ties:.0%} of days that fell exactly on a bound, such as 0.")
+    if sold_out := evaluation.rows["sold_out"].mean():
+        lines.append(f"{sold_out:.1%} of days sold out, and are scored on an estimate of their demand.")
+    return lines
+
+
+def _orders(evaluation: Evaluation) -> list[str]:
+    if evaluation.orders is None:
+        return []
+    profit = "Profit at assumed prices" if evaluation.assumed_prices else "Profit"
+    table = [["Making", "Waste", "Lost sales", profit]]
+    for rule in evaluation.orders.itertuples():
+        table.append([wording.RULES[rule.rule], amount(rule.waste), amount(rule.lost_sales), amount(rule.profit)])
+    return _aligned(table if evaluation.orders["profit"].notna().any() else [row[:-1] for row in table])
+
+
+def _forecast(outlook: Outlook, out: Path) -> list[str]:
+    dates = outlook.rows["date"]
+    lines = [f"The forecast for {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d} is in {out / 'forecast.csv'}."]
+    if "order" not in outlook.rows and "product" in outlook.rows:
+        lines.append("For quantities to make, give the products a price and a cost, or set orders.service_level.")
+    return lines
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table]

@@ -1,0 +1,114 @@
+const SPANS = { "6 weeks": 42, "12 weeks": 84, All: Infinity };
+const PRINT_WIDTH = 680;
+const view = { series: null, span: innerWidth < 600 ? 42 : 84, scale: null, day: 0 };
+
+const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
+const rounded = (value) => exact(Math.round(value / view.series.unit) * view.series.unit);
+const eventOn = (day) => data.events[data.stores[view.series.store].events[day] ?? 0];
+const rangeOn = (day) =>
+  ["lower", "upper"].map((side) => rounded(boundOn(view.series, `${side}_${data.level}`, day))).join(" to ");
+
+function draw(width = byId("fan").clientWidth || PRINT_WIDTH) {
+  view.scale = drawFan(view.series, view.span, width);
+  byId("readout").textContent = "Point at a day for its figures.";
+  for (const key of document.querySelectorAll("[data-mark]")) key.hidden = !byId("fan").querySelector(`.${key.dataset.mark}`);
+  for (const button of byId("spans").children) button.ariaPressed = SPANS[button.textContent] === view.span;
+}
+
+function readOut(wanted) {
+  const day = (view.day = view.scale.pointAt(wanted));
+  const [sold, median] = [soldOn(view.series, day), boundOn(view.series, "median", day)];
+  const facts = [
+    eventOn(day),
+    sold !== null ? `sold ${rounded(sold)}` : day < data.firstAhead && "no sales recorded",
+    view.series.soldOut.includes(day) && "sold out",
+    median !== null && `forecast ${rounded(median)}, likely ${rangeOn(day)}`,
+  ];
+  byId("readout").replaceChildren(html("b", {}, longDate.format(dateOf(day))), ` ${facts.filter(Boolean).join(" · ")}`);
+}
+
+function effectCell(value) {
+  const size = rounded(Math.abs(value));
+  if (size === "0") return html("td", { class: "quiet" }, "·");
+  return html("td", { class: value > 0 ? "up" : "down" }, (value > 0 ? "+" : "−") + size);
+}
+
+function listComingDays({ ahead, totals }) {
+  const headings = ["Day", ...(ahead.order ? ["Make"] : []), "Expect", "Likely", ...Object.values(data.effects)];
+  const rows = ahead.closed.map((closed, step) => {
+    const day = data.firstAhead + step;
+    const name = html("th", {}, longDate.format(dateOf(day)), html("small", {}, eventOn(day)));
+    if (closed) return html("tr", { class: "quiet" }, name, html("td", { colspan: headings.length - 1, class: "closed" }, "Closed"));
+    return html(
+      "tr",
+      {},
+      name,
+      ...(ahead.order ? [html("td", {}, html("b", {}, exact(ahead.order[step])))] : []),
+      html("td", {}, rounded(boundOn(view.series, "median", day))),
+      html("td", {}, rangeOn(day)),
+      ...Object.keys(data.effects).map((effect) => effectCell(ahead[effect][step])),
+    );
+  });
+  const heading = html("tr", {}, ...headings.map((text) => html("th", {}, text)));
+  byId("ahead").replaceChildren(html("thead", {}, heading), html("tbody", {}, ...rows));
+  const sentence = ([days, median, lower, upper]) =>
+    html("span", {}, `Next ${days} days: about `, html("b", {}, rounded(median)), `, likely ${rounded(lower)} to ${rounded(upper)}. `);
+  byId("totals").replaceChildren(...totals.map(sentence));
+}
+
+function show(index) {
+  const series = (view.series = data.series[index]);
+  byId("series").value = index;
+  byId("series-name").textContent = series.label;
+  byId("series-record").textContent =
+    "coverage" in series ? `In the back-test its ${data.level}% range held on ${Math.round(100 * series.coverage)}% of days.` : "";
+  if (byId("coming")) byId("coming").hidden = !series.ahead;
+  if (series.ahead) listComingDays(series);
+  draw();
+}
+
+function offer(query) {
+  const matches = matcher(query);
+  const found = data.order.filter((index) => matches(data.series[index].label));
+  const options = found.map((index) => new Option(data.series[index].label, index));
+  byId("series").replaceChildren(...(found.length ? options : [new Option("Nothing found")]));
+  byId("series").disabled = !found.length;
+  return found;
+}
+
+byId("series-search").addEventListener("input", ({ target }) => offer(target.value).slice(0, 1).forEach(show));
+byId("series").addEventListener("change", ({ target }) => show(target.value));
+for (const [label, span] of Object.entries(SPANS)) {
+  byId("spans").appendChild(html("button", {}, label)).addEventListener("click", () => {
+    view.span = span;
+    draw();
+  });
+}
+for (const type of ["pointermove", "pointerdown"]) {
+  byId("fan").addEventListener(type, ({ clientX }) => readOut(view.scale.dayAt(clientX - byId("fan").getBoundingClientRect().left)));
+}
+byId("fan").addEventListener("keydown", ({ key }) => {
+  const move = { ArrowLeft: -1, ArrowRight: 1 }[key];
+  if (move) readOut(view.day + move);
+});
+// Links scroll by script, since following one inside a viewer's frame can reload the frame.
+document.addEventListener("click", (event) => {
+  const link = event.target.closest("a[href^='#']");
+  if (!link) return;
+  event.preventDefault();
+  if (link.dataset.series) {
+    offer((byId("series-search").value = ""));
+    show(link.dataset.series);
+  }
+  byId(link.getAttribute("href").slice(1)).scrollIntoView();
+});
+addEventListener("resize", () => draw());
+addEventListener("beforeprint", () => draw(PRINT_WIDTH));
+addEventListener("afterprint", () => draw());
+
+byId("still").hidden = true;
+byId("live").hidden = false;
+byId("series-search").hidden = byId("series").hidden = data.series.length === 1;
+view.day = data.firstAhead;
+offer("");
+show(data.shown);

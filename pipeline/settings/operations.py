@@ -14,6 +14,7 @@ class Schedule(Section):
     day_ends: int = Field(24, ge=1, le=24)
     stale_limit_days: int = Field(7, ge=0, le=60)
     wait_minutes: float = Field(180, ge=0)
+    port: int = Field(4200, ge=0, le=65535)
 
     @field_validator("timezone")
     @classmethod
@@ -33,4 +34,4 @@ class Promotion(Section):
 
 class Monitoring(Section):
     days: int = Field(7, ge=3, le=365)
-    coverage_tolerance: float = Field(0.1, ge=0, le=1)
+    coverage_tolerance: float = Field(0.15, ge=0, le=1)  # more than one day in seven, all missed

@@ -1,0 +1,54 @@
+from datetime import date, datetime, timedelta
+
+import pandas as pd
+import pytest
+
+from pipeline.data.panel import build_panel
+from pipeline.data.tables import Tables
+from pipeline.errors import InputError
+from pipeline.evaluation.freshness import check_freshness, cutoff_at
+from pipeline.settings import Settings
+from pipeline.settings.loading import override
+from pipeline.settings.operations import Schedule
+
+SATURDAY = date(2023, 3, 25)
+
+
+@pytest.mark.parametrize(
+    ("utc", "zone", "day_ends", "cutoff"),
+    [
+        ("2024-06-09 16:00", "Pacific/Auckland", 24, "2024-06-09"),  # 04:00 on the 10th
+        ("2024-06-10 05:00", "America/Los_Angeles", 24, "2024-06-08"),  # 22:00 on the 9th
+        ("2024-06-10 05:00", "America/Los_Angeles", 21, "2024-06-09"),
+        ("2024-03-31 22:30", "Europe/Berlin", 24, "2024-03-31"),  # 00:30 after a day of 23 hours
+        ("2024-10-27 22:30", "Europe/Berlin", 24, "2024-10-26"),  # 23:30 on a day of 25 hours
+    ],
+)
+def test_the_cutoff_follows_the_shops_clock(utc, zone, day_ends, cutoff):
+    moment = datetime.fromisoformat(f"{utc}Z")
+    assert cutoff_at(moment, Schedule(timezone=zone, day_ends=day_ends)) == date.fromisoformat(cutoff)
+
+
+def test_an_unknown_time_zone_is_refused():
+    with pytest.raises(InputError, match=r"schedule\.timezone.*Europe/Berlin"):
+        override(Settings(), {"schedule.timezone": "Berlin"})
+
+
+def check(tables, days_later):
+    return check_freshness(build_panel(tables, Settings()), SATURDAY + timedelta(days_later), Schedule(), "till.csv")
+
+
+def test_stale_sales_give_a_warning_and_then_an_error(make_sales):
+    tables = Tables(make_sales(83))
+    assert check(tables, -3) == check(tables, 0) == []
+    assert "7 day(s) missing" in check(tables, 7)[0]
+    for days in (8, 1000):
+        with pytest.raises(InputError, match=r"till\.csv: the sales end on 2023-03-25.*stale_limit_days"):
+            check(tables, days)
+
+
+def test_rest_days_and_announced_closures_are_not_missed(make_sales):
+    sales = make_sales(83)
+    assert check(Tables(sales[sales["date"].dt.day_of_week < 6]), 1) == []
+    holiday = {"start": pd.Timestamp("2023-03-26"), "end": pd.Timestamp("2023-04-16"), "name": "Away", "kind": "closed"}
+    assert check(Tables(sales, calendar=pd.DataFrame([holiday | {"store": None}])), 20) == []

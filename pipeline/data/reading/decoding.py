@@ -72,7 +72,7 @@ def _guess(data: bytes, file: str, log: Log) -> str:
 def _mostly_utf8(words: list[bytes]) -> bool:
     text = b" ".join(words).decode("utf-8", "surrogateescape")
     accented = len(re.findall("[\xa0-\u017f€]", text))
-    return any(_decodes(word, "utf-8") for word in words) and 2 * accented >= len(_ESCAPED_BYTE.findall(text))
+    return accented >= len(_ESCAPED_BYTE.findall(text))
 
 
 def _code_page(words: list[bytes]) -> str | None:

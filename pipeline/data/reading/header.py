@@ -81,7 +81,7 @@ def data_rows(sheet: Sheet, key: str, dated: bool) -> Sheet:
     else:
         other = r"[^\d]*$|[^\d]{12}|(?i:total)" if dated else rf"\s*$|[(\[`]|(?i:{TOTAL.pattern[4:]})"
         suspect = matches(cells[key], rf"(?:{other}|\s*{re.escape(key)}\s*$)")
-    dropped = {}
+    dropped: dict[int, str] = {}
     # Far more than any report has means that the column is the wrong one, which its parser will say.
     for at in np.flatnonzero(suspect)[-20_000:][::-1]:
         row = {heading: as_text(value).strip() for heading, value in cells.iloc[at].items()}
@@ -111,7 +111,8 @@ def _is_not_data(row: dict[str, str], key: str, dated: bool, at_start: bool, at_
     if all(text == heading for heading, text in row.items() if text):
         return True
     if not dated:
-        units = at_start and all(re.fullmatch(r"[(\[].*[)\]]", text) for text in filled)
+        in_brackets = all(re.fullmatch(r"[(\[].*[)\]]", text) for text in filled)
+        units = at_start and (in_brackets or (not row[key] and all(re.fullmatch(r"\D{1,4}", text) for text in filled)))
         return units or (at_end and (bool(TOTAL.match(filled[0])) or filled == ["```"]))
     total = any(TOTAL.match(text) for text in filled) or row[key].lower().startswith("total")
     units = at_start and not any(re.match(r"\W*\d", text) for text in filled)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.data.findings import EXAMPLES, ROWS_PER_FILE, place_name
+from pipeline.data.findings import EXAMPLES, ROWS_PER_FILE, Finding, listing, place_name
 from pipeline.data.reading.cells import as_text
 from pipeline.data.reading.log import Log
 
@@ -47,3 +47,14 @@ def described(keys: pd.DataFrame) -> pd.Series:
 def describe(key: pd.Series) -> str:
     parts = (f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else as_text(value) for value in key)
     return " ".join(filter(None, parts))
+
+
+def warn_of_like_names(column: pd.Series, file: str, log: Log) -> None:
+    names = pd.Series(column.unique()).dropna().astype("str")
+    folded = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+", " ", regex=True).str.rstrip(".")
+    alike = names[folded.duplicated(keep=False)].groupby(folded).agg(lambda same: " / ".join(sorted(same)))
+    if len(alike):
+        message = f"names differ only in letter case, width, spacing or a final point: {listing(alike.tolist())}."
+        log.warnings.append(
+            Finding(file, f"{message} They were kept apart; spell them alike to join them.", column.name)
+        )

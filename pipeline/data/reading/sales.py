@@ -7,7 +7,7 @@ from pipeline.data.reading import limits
 from pipeline.data.reading.cells import stack
 from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.repeats import described, one_row_each
+from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sales_rows import read_sales_rows
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import id_columns
@@ -89,13 +89,7 @@ def _sum_lines(lines: pd.DataFrame, key: list[str], settings: Settings, log: Log
 
 def _check_names(column: pd.Series, file: str, log: Log) -> None:
     names = pd.Series(column.unique()).astype("str")
-    folded = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+", " ", regex=True).str.rstrip(".")
-    alike = names[folded.duplicated(keep=False)].groupby(folded).agg(lambda same: " / ".join(sorted(same)))
-    if len(alike):
-        message = f"names differ only in letter case, width, spacing or a final point: {listing(alike.tolist())}."
-        log.warnings.append(
-            Finding(file, f"{message} They were kept apart; spell them alike to join them.", column.name)
-        )
+    warn_of_like_names(column, file, log)
     if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name)]):
         message = f"{listing(totals)} is forecast as a {column.name}. Delete its rows if they are subtotals."
         log.warnings.append(Finding(file, message, column.name))

@@ -10,7 +10,7 @@ from pipeline.data.reading.cells import is_missing, matches, stack
 from pipeline.data.reading.header import check_unrepeated, data_rows, is_unnamed, require
 from pipeline.data.reading.headings import VOCABULARIES, assign_roles, column_name
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.repeats import described, one_row_each
+from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sheet import Sheet
 
 KINDS = ("event", "closed", "anomaly")
@@ -39,7 +39,7 @@ def read_side_table(table: str, sheets: list[Sheet], log: Log) -> pd.DataFrame |
         return None
     rows = stack(parts)
     key = [column for column in _KEYS[table] if column in rows]
-    rows = rows.astype(dict.fromkeys(rows.select_dtypes(["object", "category"]), "str"))
+    rows = rows.astype(dict.fromkeys(rows.select_dtypes(["object", "string", "category"]), "str"))
     return one_row_each(rows, key, log).sort_values(key)
 
 
@@ -54,13 +54,15 @@ def _entities(sheet: Sheet, roles: dict[str, str]) -> pd.DataFrame:
     attributes = _further_columns(sheet, roles, lambda heading: not sheet.is_empty(heading))
     values = {role: readers.get(role, sheet.labels)(heading) for role, heading in roles.items()}
     rows = pd.DataFrame(values | {name: _attribute(sheet, heading) for name, heading in attributes.items()})
+    for _, column in rows.select_dtypes("category").items():
+        warn_of_like_names(column, sheet.name, sheet.log)
     key = next(iter(roles))
     sheet.log.error(described(rows[rows[key].isna()]), f"rows have no {key}. Fill it in, or delete them.", roles[key])
     return rows
 
 
 def _region(sheet: Sheet, heading: str) -> pd.Series:
-    names = sheet.labels(heading).astype("str")
+    names = sheet.labels(heading).astype("str").str.normalize("NFKC").str.rstrip(".")
     return names.mask(names.str.len() <= 3, names.str.upper())
 
 

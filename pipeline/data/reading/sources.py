@@ -104,8 +104,7 @@ def _load(path: Path, file: str, table: str, known: frozenset[str], settings: Se
 def _read_parquet(path: Path, file: str) -> pd.DataFrame:
     with pq.ParquetFile(path) as parquet:
         limits.check_size(file, parquet.metadata.num_rows, limits.ROWS, "rows")
-        frame = parquet.read().to_pandas(date_as_object=False, integer_object_nulls=True)
-    return frame
+        return parquet.read().to_pandas(date_as_object=False, integer_object_nulls=True)
 
 
 def _dated_by_name(sheet: Sheet, path: Path) -> Sheet:

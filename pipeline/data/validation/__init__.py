@@ -41,7 +41,7 @@ def validate(intake: Intake, settings: Settings, docs_dir: Path | None) -> Valid
         shown = [name for name in rows if name in ("date", "start", "store", "product", check.column)]
         failing = rows[shown].set_axis(places)[check.failing]
         message = check.message
-        if "date" in failing and len(failing) > 1:
+        if "date" in failing and failing["date"].nunique() > 1:
             message += f" They run from {failing['date'].min():%Y-%m-%d} to {failing['date'].max():%Y-%m-%d}."
         (errors if check.fatal else warnings).append(finding_at(files, described(failing), message, check.column))
     return Validation(tuple(errors), tuple(warnings))

@@ -40,7 +40,8 @@ class StoreDays:
         lone = selling.resample("MS").sum() == 1
         lone &= lone.shift(fill_value=False) | lone.shift(-1, fill_value=False)
         edge = np.asarray(self.dates.is_month_start | self.dates.is_month_end)[:, None]
-        return self._by_row(selling & lone.reindex(self.dates, method="ffill") & edge)
+        large = self.totals > self.totals.where(selling).median() / 2  # not a stray sale while shut
+        return self._by_row(large & lone.reindex(self.dates, method="ffill") & edge)
 
     def level_change(self) -> pd.Series:
         """The factor between the usual totals of the four weeks before and from a day, on the day that it jumps."""

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := uv==0.13.15
 
-.PHONY: install demo lint test lock
+.PHONY: install demo browser lint test lock
 
 install: .venv/installed
 
@@ -23,7 +23,13 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+# The page is tested in a browser. Without one those tests are skipped, unless CI is set.
+browser:
+	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends chromium; } \
+		>/dev/null || echo "Chromium could not be installed."; fi
+
+test: lint browser
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lock: install

@@ -1,0 +1,101 @@
+"""The command line's grammar. It imports nothing heavy, so that `--help` answers at once."""
+
+import json
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a date; write it as YYYY-MM-DD") from None
+
+
+def _column(text: str) -> str:
+    role, equals, heading = text.partition("=")
+    if not (role and equals and heading):
+        raise ArgumentTypeError(f"{text!r} is not ROLE=HEADING; write for example sales=Quantity")
+    # Quoted, so that a heading such as `Qty #` is not read as YAML.
+    return f"reading.columns.{role.strip()}={json.dumps(heading, ensure_ascii=False)}"
+
+
+def _setting(key: str, metavar: str, text: str) -> dict[str, Any]:
+    """A flag that is short for `--set key=...`."""
+
+    def number(value: str) -> str:
+        return f"{key}={int(value)}"
+
+    return {"dest": "flags", "action": "append", "type": number, "metavar": metavar, "help": text}
+
+
+_DAY = {"type": _day, "metavar": "D"}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "data": {"type": Path, "metavar": "DATA", "help": "a sales file, or a folder of tables"},
+    "folder": {"type": Path, "metavar": "DIR", "help": "a new or empty folder"},
+    "--out": {"type": Path, "metavar": "DIR", "default": "bandcast-out", "help": "for results (default: %(default)s)"},
+    "--cutoff": {**_DAY, "help": "the last day whose sales may be used (default: the last there is)"},
+    "--start": {**_DAY, "help": "the first day to forecast (default: so as to end with the sales)"},
+    "--from": {**_DAY, "dest": "start", "required": True, "help": "the first cutoff"},
+    "--to": {**_DAY, "dest": "end", "required": True, "help": "the last cutoff, inclusive"},
+    "--force": {"action": "store_true", "help": "redo cutoffs that are finished"},
+    "--days": _setting("backtest.days", "N", "how many days to test (default: 112)"),
+    "--horizon": _setting("horizon", "H", "how many days ahead, from 1 to 14 (default: 14)"),
+    "--refit-every": _setting("backtest.refit_every", "N", "days between fits; 0 fits once (default: 56)"),
+    "--version": {"type": int, "metavar": "N", "help": "the version to restore (default: the previous champion)"},
+    "--port": {"type": int, "default": 5000, "help": "on 127.0.0.1 (default: %(default)s)"},
+    "--config": {"type": Path, "metavar": "FILE", "help": "settings in YAML, applied after DATA's bandcast.yaml"},
+    "--set": {"dest": "assignments", "action": "append", "metavar": "KEY=VALUE", "help": "one setting; repeatable"},
+    "--column": {
+        "dest": "flags",
+        "action": "append",
+        "type": _column,
+        "metavar": "ROLE=HEADING",
+        "help": "names a column of the sales, as in sales=Quantity; repeatable",
+    },
+}
+_READS = "data --config --set --column"
+COMMANDS = {
+    "demo": ("run the whole chain on the bundled bakery data", "--out --config --set"),
+    "init": ("copy the example data and settings into a folder", "folder"),
+    "validate": ("read and check the data", f"{_READS} --out"),
+    "train": ("fit and register a model", f"{_READS} --out --cutoff --horizon"),
+    "backtest": ("test forecasts on past days", f"{_READS} --out --start --days --horizon --refit-every"),
+    "forecast": ("forecast with the champion model", f"{_READS} --out --cutoff --horizon"),
+    "run": (
+        "validate, train, back-test, promote and forecast",
+        f"{_READS} --out --cutoff --days --horizon --refit-every",
+    ),
+    "backfill": ("forecast from each past cutoff in a range", f"{_READS} --out --from --to --force --horizon"),
+    "tune": ("search for better settings", f"{_READS} --out --horizon"),
+    "monitor": ("score the forecasts that were issued", f"{_READS} --out"),
+    "serve": ("run the daily and weekly schedules", f"{_READS} --out"),
+    "rollback": ("make an earlier model the champion again", "data --config --set --version"),
+    "ui": ("start the MLflow UI on this store", "--port"),
+}
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="bandcast",
+        description="Daily sales forecasts with prediction intervals. Start with `bandcast demo`.",
+        epilog="`bandcast COMMAND --help` lists a command's options.",
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (purpose, options) in COMMANDS.items():
+        # An abbreviation that works today would break when a flag is added.
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        for option in options.split():
+            command.add_argument(option, **_OPTIONS[option])
+    return parser
+
+
+def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The command, and the arguments of the function of that name in the module of that name."""
+    options = vars(build_parser().parse_args(argv))
+    if "assignments" in options:
+        options["assignments"] = [*(options["assignments"] or []), *(options.pop("flags", None) or [])]
+    return options.pop("command"), options

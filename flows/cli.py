@@ -1,0 +1,102 @@
+"""The `bandcast` command: it parses, starts what the flow needs and turns errors into exit codes."""
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from flows.arguments import parse
+from pipeline.errors import InputError
+
+_QUIET_AND_LEAN = {
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # errors are reported once, here
+    "OPENBLAS_NUM_THREADS": "1",  # further threads only spin on products this small
+    "TOKENIZERS_PARALLELISM": "false",
+}
+_WITHOUT_FLOW = ("init", "ui", "serve")
+
+
+def main() -> int:
+    for name, value in _QUIET_AND_LEAN.items():
+        os.environ.setdefault(name, value)
+    # The libraries make millions of lasting objects as they load, and by default Python scans them over and over.
+    gc.set_threshold(200_000, 20, 100)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run_command(sys.argv[1:])
+    gc.freeze()  # spares a last scan at exit
+    return status
+
+
+def run_command(argv: Sequence[str]) -> int:
+    """Returns the exit status."""
+    command, options = parse(argv)
+    try:
+        _execute(command, options)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 0 if command in ("ui", "serve") else 1
+    except Exception as error:
+        print(_describe(error), file=sys.stderr)
+        return 1
+    return 0
+
+
+def _execute(command: str, options: dict[str, Any]) -> None:
+    if command == "demo":
+        from flows.init import EXAMPLE
+
+        command, options = "run", {**options, "data": EXAMPLE, "assignments": ["name=demo", *options["assignments"]]}
+    if "data" in options:
+        from pipeline.settings.loading import load_settings
+
+        # The commonest mistakes are reported before anything slow starts.
+        if not options["data"].exists() and command != "rollback":
+            raise InputError(f"{options['data']}: no such file or folder. Give a sales file, or a folder of tables.")
+        load_settings(options["data"], options["config"], options["assignments"])
+    if command in _WITHOUT_FLOW:
+        getattr(import_module(f"flows.{command}"), command)(**options)
+        return
+    with _flow_of(command) as flow:
+        flow(**options)
+
+
+@contextmanager
+def _flow_of(command: str) -> Iterator[Any]:
+    """The flow, with a Prefect server ready for it. A local one starts up while the flow's libraries load."""
+    if os.environ.get("PREFECT_API_URL"):
+        yield getattr(import_module(f"flows.{command}"), command)
+        return
+    from flows.server import starting_prefect
+
+    print("Starting...", file=sys.stderr)
+    with starting_prefect() as wait:
+        flow = getattr(import_module(f"flows.{command}"), command)
+        from flows.steps import await_records
+
+        wait()
+        try:
+            yield flow
+        finally:
+            if not await_records():
+                print("Warning: Prefect's record of this run may lack its last tasks.", file=sys.stderr)
+
+
+def _describe(error: Exception) -> str:
+    """A fault of the surroundings gets one line. Anything else is a bug, and gets its traceback."""
+    if isinstance(error, OSError):
+        return f"Error: {error}"
+    from pipeline.tracking.client import is_outage
+
+    if is_outage(error):
+        return f"Error: MLflow failed. Check its server or disk, and run the command again. {error}"
+    if "Failed to reach API" in str(error):
+        return f"Error: {error}. Start that Prefect server, or unset PREFECT_API_URL."
+    return "".join(traceback.format_exception(error))

@@ -1,0 +1,86 @@
+"""From the user's files to checked tables and their panel."""
+
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+import pandas as pd
+
+from flows.console import progress
+from flows.steps import step
+from pipeline.data.panel import Panel, build_panel
+from pipeline.data.reading import read_tables
+from pipeline.data.tables import Tables
+from pipeline.data.validation import Validation, validate
+from pipeline.errors import InputError
+from pipeline.settings import Settings
+from pipeline.tracking.snapshot import fingerprint, tables_until
+
+DEFAULT_OUT = Path("bandcast-out")
+_DOCS = "data-docs"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`scratch` holds the Data Docs, and is deleted along with the last copy of this object."""
+
+    source: Path
+    settings: Settings
+    tables: Tables
+    panel: Panel
+    last_sale: pd.Timestamp  # in the files, whatever the cutoff
+    validation: Validation
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    scratch: TemporaryDirectory[str]
+
+    @property
+    def name(self) -> str:
+        return str(self.settings.name)
+
+    @property
+    def docs(self) -> Path:
+        return Path(self.scratch.name) / _DOCS
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.tables)
+
+    def until(self, cutoff: date | None = None) -> Self:
+        """Without anything learnt after `cutoff`, by default the last day with sales."""
+        panel = self.panel.cut(self.panel.cutoff if cutoff is None else pd.Timestamp(cutoff))
+        return replace(self, panel=panel, tables=tables_until(self.tables, panel))
+
+    def warned(self, warnings: Iterable[str]) -> Self:
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+
+def load_inputs(data: Path, settings: Settings, out: Path | None = None) -> Inputs:
+    """If the checks fail, their Data Docs are left in `out`."""
+    if out is not None and not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
+        raise InputError(f"--out {out}: a file is in the way. Name a folder.")
+    scratch = TemporaryDirectory(prefix="bandcast-")
+    docs = Path(scratch.name) / _DOCS
+    with progress("Reading and checking the data"):
+        intake = step("read")(read_tables)(data, settings)
+        validation = step("validate")(validate)(intake, settings, docs)
+        if validation.errors and out is not None:
+            copy_docs(docs, out)
+        validation.raise_for_errors()
+        panel = step("build features")(build_panel)(intake.tables, settings)
+    warnings = (*intake.warnings, *map(str, validation.warnings))
+    return Inputs(
+        data.resolve(), settings, intake.tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch
+    )
+
+
+def copy_docs(docs: Path, out: Path) -> Path:
+    """Returns the page to open."""
+    shutil.rmtree(out / _DOCS / "validations", ignore_errors=True)  # named by time, so they would pile up
+    shutil.copytree(docs, out / _DOCS, dirs_exist_ok=True)
+    return out / _DOCS / "index.html"

@@ -1,0 +1,51 @@
+"""The MLflow UI on this store."""
+
+import os
+import signal
+import socket
+import sys
+import time
+
+import httpx
+
+from flows.children import child, when_parent_leaves
+from flows.server import HOST
+from pipeline.errors import InputError
+from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+
+
+def ui(port: int) -> None:
+    """Returns only by Ctrl-C or a failure, unless a tracking server is configured: that has its own UI."""
+    configured = configured_tracking_uri()
+    if configured and configured.startswith("http"):
+        print(f"The MLflow UI is at {httpx.URL(configured).copy_with(userinfo=b'')}")
+        return
+    try:
+        socket.create_server((HOST, port)).close()
+    except (OSError, OverflowError):
+        raise InputError(f"Port {port} is not free. Choose another with --port.") from None
+    address, log = f"http://{HOST}:{port}", bandcast_home() / "ui.log"
+    print("Starting the MLflow UI...", file=sys.stderr, flush=True)
+    with child(__name__, [str(port)], log) as process:
+        while process.poll() is None and not _answers(address):
+            time.sleep(0.3)
+        if process.poll() is None:
+            print(f"The MLflow UI is at {address} (Ctrl-C stops it).", flush=True)
+        process.wait()
+    raise ChildProcessError(f"The MLflow UI stopped. The reason is in {log}.")
+
+
+def _answers(address: str) -> bool:
+    try:
+        return httpx.get(f"{address}/health", trust_env=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+if __name__ == "__main__":
+    # MLflow starts further processes, and they share this one's group.
+    when_parent_leaves(lambda: os.killpg(0, signal.SIGTERM))
+    os.dup2(2, 1)
+    from pipeline.tracking.client import serve_ui
+
+    serve_ui(HOST, int(sys.argv[1]))

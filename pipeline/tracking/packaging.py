@@ -1,0 +1,74 @@
+"""Writes a forecaster as an MLflow model that needs nothing but its own folder and public packages."""
+
+import re
+import shutil
+import tempfile
+import warnings
+from importlib import metadata
+from pathlib import Path
+
+import mlflow.pyfunc
+import pandas as pd
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+from pipeline.data.tables import Tables
+from pipeline.model.forecaster import Forecaster
+from pipeline.model.storage import save_forecaster
+from pipeline.quantiles import published_columns
+from pipeline.tracking.snapshot import present
+
+PACKAGE_FORMAT = 1
+_EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
+_NOT_FOR_SERVING = {"great-expectations", "jinja2", "matplotlib", "optuna", "prefect", "prefect-dask", "tensorflow"}
+
+
+def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="mlflow")  # advice on type hints, which do not suit a data frame
+        folder, here = Path(scratch), Path(__file__).parent
+        save_forecaster(forecaster, folder / "forecaster")
+        (folder / "tables").mkdir()
+        for name, table in present(tables).items():
+            table.to_parquet(folder / "tables" / f"{name}.parquet", index=False, compression="zstd")
+        unused = shutil.ignore_patterns("__pycache__", "example", "reporting", "evaluation")
+        shutil.copytree(here.parent, folder / "pipeline", ignore=unused)
+        mlflow.pyfunc.save_model(
+            str(destination),
+            python_model=str(here / "served.py"),
+            artifacts={name: str(folder / name) for name in ("forecaster", "tables")},
+            code_paths=[str(folder / "pipeline")],
+            signature=_signature(forecaster, tables),
+            input_example=_example(tables),
+            pip_requirements=_requirements(),
+            metadata={"format": PACKAGE_FORMAT},
+        )
+
+
+def _signature(forecaster: Forecaster, tables: Tables) -> ModelSignature:
+    ids = [ColSpec("string", key) for key in tables.keys]
+    required = ["date", *tables.keys, "sales"]
+    optional = dict.fromkeys([*tables.sales.columns, *forecaster.encoding.weather])
+    extras = [ColSpec("double", name, required=False) for name in optional if name not in required]
+    days = [ColSpec("string", "cutoff"), ColSpec("string", "date"), ColSpec("long", "horizon")]
+    bounds = [ColSpec("double", name) for name in published_columns(forecaster.settings.levels)]
+    return ModelSignature(
+        inputs=Schema([ColSpec("datetime", "date"), *ids, ColSpec("double", "sales"), *extras]),
+        outputs=Schema([*ids, *days, *bounds]),
+        params=ParamSchema([ParamSpec("horizon", "long", forecaster.settings.horizon)]),
+    )
+
+
+def _example(tables: Tables) -> pd.DataFrame:
+    """The last few rows of a few series. The model holds them already, so the answer is its own forecast."""
+    rows = tables.sales[tables.sales["sales"].notna()]
+    if tables.keys:
+        rows = rows.merge(rows[tables.keys].drop_duplicates().head(_EXAMPLE_SERIES))
+    rows = rows.sort_values("date", kind="stable").tail(_EXAMPLE_SERIES * _EXAMPLE_DAYS).reset_index(drop=True)
+    return rows.astype({column: float for column in rows if column not in ("date", *tables.keys)})
+
+
+def _requirements() -> list[str]:
+    """Naming them spares MLflow a slow search."""
+    names = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("bandcast") or [] if "extra ==" not in line]
+    return [f"{name}=={metadata.version(name)}" for name in names if name not in _NOT_FOR_SERVING]

@@ -1,0 +1,118 @@
+"""MLflow runs as objects. MLflow's own active run is global, and concurrent flows would share it."""
+
+import json
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
+
+from pipeline.errors import InputError
+from pipeline.model.training import Epoch
+from pipeline.tracking.client import check_name, connect
+from pipeline.tracking.location import bandcast_home
+
+_LONGEST_PARAM = 6000
+
+
+@dataclass(frozen=True)
+class Run:
+    """`links` are the tags that child runs inherit."""
+
+    client: MlflowClient
+    experiment_id: str
+    id: str
+    artifact_uri: str
+    links: Mapping[str, str]
+
+    def child(self, name: str) -> AbstractContextManager["Run"]:
+        return _open(self.client, self.experiment_id, name, self.links, {"mlflow.parentRunId": self.id})
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        """Nested mappings become dotted keys."""
+        self.client.log_batch(self.id, params=[Param(key, text[:_LONGEST_PARAM]) for key, text in _flat(params)])
+
+    def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
+        self.client.log_batch(self.id, metrics=_points(metrics, step))
+
+    def log_epochs(self, epochs: Iterable[Epoch]) -> None:
+        points = [point for epoch in epochs for point in _points(epoch.model_dump(exclude={"number"}), epoch.number)]
+        self.client.log_batch(self.id, metrics=points)
+
+    def set_tags(self, tags: Mapping[str, object]) -> None:
+        self.client.log_batch(self.id, tags=[RunTag(key, str(value)) for key, value in tags.items()])
+
+    def log_files(self, paths: Iterable[Path]) -> None:
+        """Files and folders keep their names."""
+        for path in paths:
+            self.client.log_artifact(self.id, str(path))
+
+    def log_json(self, name: str, content: Mapping[str, Any]) -> None:
+        self.client.log_text(self.id, json.dumps(content, indent=2, ensure_ascii=False, default=str), name)
+
+    def log_dataset(self, name: str, fingerprint: str, source: Path) -> None:
+        dataset = Dataset(name, fingerprint, "local", json.dumps({"uri": str(source)}))
+        self.client.log_inputs(self.id, [DatasetInput(dataset, [])])
+
+
+def start_run(experiment: str, name: str, links: Mapping[str, str]) -> AbstractContextManager[Run]:
+    client = connect()
+    return _open(client, _experiment_id(client, experiment), name, links, {})
+
+
+@contextmanager
+def _open(
+    client: MlflowClient, experiment_id: str, name: str, links: Mapping[str, str], tags: Mapping[str, str]
+) -> Iterator[Run]:
+    info = client.create_run(experiment_id, run_name=name, tags={**links, **tags}).info
+    try:
+        yield Run(client, experiment_id, info.run_id, info.artifact_uri, links)
+    except BaseException as error:
+        with suppress(MlflowException):  # the first error is the one to report
+            client.set_terminated(info.run_id, "FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
+    client.set_terminated(info.run_id)
+
+
+def _experiment_id(client: MlflowClient, name: str) -> str:
+    check_name(name)
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        # A server chooses where artifacts go. A bare database would put them in the working directory.
+        served = not client.tracking_uri.startswith("sqlite")
+        location = None if served else (bandcast_home() / "artifacts").as_uri()
+        # Without this tag the UI opens on its views for language models.
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        try:
+            return client.create_experiment(name, location, kind)
+        except MlflowException:
+            experiment = client.get_experiment_by_name(name)  # another run may have got there first
+            if experiment is None:
+                raise
+    if experiment.lifecycle_stage == "deleted":
+        raise InputError(
+            f"The MLflow experiment {name!r} was deleted. Restore it with `mlflow experiments restore "
+            f"--experiment-id {experiment.experiment_id}`, or choose another name with --set name=NAME."
+        )
+    return experiment.experiment_id
+
+
+def _points(metrics: Mapping[str, float | None], step: int) -> list[Metric]:
+    now = int(time.time() * 1000)
+    known = {key: float(value) for key, value in metrics.items() if value is not None}
+    return [Metric(key, value, now, step) for key, value in known.items() if math.isfinite(value)]
+
+
+def _flat(params: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in params.items():
+        # Keys below a section can be users' column names, which MLflow may not accept as keys.
+        if isinstance(value, Mapping) and not prefix:
+            yield from _flat(value, f"{key}.")
+        else:
+            yield prefix + key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)

@@ -42,7 +42,7 @@ def tidy(texts: pd.Series, form: str = "NFC") -> pd.Series:
     """Without outer spaces, colour codes and invisible signs, and with accents composed in one way."""
     if texts.str.contains(r"[^ -~]").any():
         texts = texts.str.replace("\x1b\\[[0-9;]*m|[\x01-\x08\x0e-\x1f\ufeff\u200b\u200e\u200f]", "", regex=True)
-        texts = texts.str.replace(r"[\t\r\n]+", " ", regex=True).str.normalize(form)
+        texts = texts.str.replace("[\t\r\n\xa0\u202f]+", " ", regex=True).str.normalize(form)
     return texts.str.strip()
 
 

@@ -16,7 +16,7 @@ def order_terms(panel: Panel, settings: Settings) -> pd.DataFrame:
     Prices take precedence over the service level. With neither, the ratio is NaN; with no margin, it is 0.
     """
     terms = panel.products.reindex(columns=["price", "cost", "salvage", "batch_size"]).astype(float)
-    terms = terms.fillna({"salvage": 0.0, "batch_size": 1.0})
+    terms = terms.fillna({"salvage": 0.0}).assign(batch_size=terms["batch_size"].where(terms["batch_size"] > 0, 1.0))
     margin, priced = terms["price"] - terms["cost"], terms["price"].notna() & terms["cost"].notna()
     critical = (margin / (margin + (terms["cost"] - terms["salvage"]).clip(lower=0))).where(margin > 0, 0.0)
     return terms.assign(priced=priced, ratio=critical.where(priced, settings.orders.service_level or np.nan))

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from pipeline.reporting.evaluation import Evaluation
@@ -31,9 +31,9 @@ def fan_chart(timeline: Timeline, series: int, title: str) -> bytes:
     if timeline.first_ahead < len(timeline.dates):
         today = timeline.dates[timeline.first_ahead] - pd.Timedelta(hours=12)
         axes.axvline(today, color=_RED, linewidth=1, linestyle="--", label="Cutoff")
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+    axes.set_xticks(dates[:: len(dates) // 11 + 1])
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None), ylabel="Sales a day")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, borderaxespad=0.2)
     return _finished(figure, title)
 
@@ -54,7 +54,7 @@ def coverage_chart(evaluation: Evaluation) -> bytes:
     axes.plot(levels, observed(evaluation.uncalibrated), "^:", color=_RED, markersize=4, label="Before calibration")
     axes.plot(levels, observed(evaluation.model), "o-", color=_BLUE, label="Bandcast, with 95% band")
     axes.set(xlabel="Nominal coverage (%)", ylabel="Observed coverage (%)", xticks=levels)
-    axes.legend(loc="lower right", frameon=False, fontsize=9)
+    axes.legend(loc="best", frameon=False, fontsize=9)
     return _finished(figure, "Coverage in the back-test")
 
 

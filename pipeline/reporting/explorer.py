@@ -46,7 +46,7 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
         "level": level,
         "shown": timeline.largest,
         "order": sorted(range(len(labels)), key=lambda index: wording.natural_order(labels[index])),
-        "events": panel.special.names,
+        "names": panel.special.names,
         "stores": _stores(results, timeline),
         "effects": _add_coming_days(series, results, results.outlook, level) if results.outlook else {},
         "series": series,
@@ -54,25 +54,27 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
 
 
 def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
-    """Each store's `events` as {day: name's index}, and its `anomalies` as [first day, last day]."""
+    """Each store's `events` and coming `periods` as {day: name's index}, and `anomalies` as [first day, last day]."""
     special, stores = results.panel.special, results.panel.stores["store"]
-    # Long periods, like school holidays, would crowd the chart, but they help to explain the coming days.
-    coming = np.arange(len(timeline.days)) >= timeline.first_ahead
-    events = special.event[:, timeline.days]
-    events = np.where(events > 0, events, special.period[:, timeline.days] * coming)
+    events, periods = special.event[:, timeline.days], special.period[:, timeline.days]
+    periods[:, : timeline.first_ahead] = 0
     anomalies: dict[str, list[list[int]]] = {store: [] for store in stores}
     for store, start, end in results.anomalies[results.anomalies["end"] >= timeline.dates[0]].itertuples(index=False):
         anomalies[store].append([(date - timeline.dates[0]).days for date in (start, end)])
+
+    def by_day(codes: np.ndarray) -> dict[int, int]:
+        return {int(day): int(codes[day]) for day in np.flatnonzero(codes)}
+
     return [
-        {"events": {int(day): int(codes[day]) for day in np.flatnonzero(codes)}, "anomalies": anomalies[store]}
-        for store, codes in zip(stores, events, strict=True)
+        {"events": by_day(events[row]), "periods": by_day(periods[row]), "anomalies": anomalies[store]}
+        for row, store in enumerate(stores)
     ]
 
 
 def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Outlook, level: int) -> dict[str, str]:
     """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are."""
     panel, rows = results.panel, outlook.rows.sort_values("horizon")
-    headings = {"calendar": "Calendar", "weather": "Weather", "known_ahead": ", ".join(panel.known).capitalize()}
+    headings = {"calendar": "calendar", "weather": "weather", "known_ahead": " and ".join(panel.known)}
     effects = {name: heading for name, heading in headings.items() if name in rows and rows[name].any()}
     columns = {name: rows[name].to_numpy(float).round(3) for name in ("closed", "order", *effects) if name in rows}
     for index, own in rows.groupby(panel.series_of(rows)).indices.items():

@@ -49,7 +49,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
         median, lower, upper = bounds.round(decimals[series])
         lines[store].append(Line(series, products[series], median, lower, upper, order))
 
-    totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns]).fillna({"store": ""})
+    totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
     totals = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
     together = {(store, start): tuple(bounds) for store, _, start, _, *bounds in totals.itertuples(index=False)}
     names, ids = (

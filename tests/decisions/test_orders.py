@@ -56,6 +56,7 @@ def test_priced_batches_earn_the_most_that_can_be_expected(shop, cost, batch):
 
 def test_a_service_level_rounds_batches_up(shop):
     assert order(shop(service_level=0.5, batch_size=300)) == 1200
+    assert order(shop(service_level=0.5, batch_size=0)) == 1000
 
 
 def test_a_closed_day_orders_nothing(shop):

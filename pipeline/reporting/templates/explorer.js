@@ -4,7 +4,7 @@ const view = { series: null, span: innerWidth < 600 ? 42 : 84, scale: null, day:
 
 const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
 const rounded = (value) => exact(Math.round(value / view.series.unit) * view.series.unit);
-const eventOn = (day) => data.events[data.stores[view.series.store].events[day] ?? 0];
+const eventOn = (day, { events, periods } = data.stores[view.series.store]) => data.names[events[day] ?? periods[day] ?? 0];
 const rangeOn = (day) =>
   ["lower", "upper"].map((side) => rounded(boundOn(view.series, `${side}_${data.level}`, day))).join(" to ");
 
@@ -27,29 +27,26 @@ function readOut(wanted) {
   byId("readout").replaceChildren(html("b", {}, longDate.format(dateOf(day))), ` ${facts.filter(Boolean).join(" · ")}`);
 }
 
-function effectCell(value) {
-  const size = rounded(Math.abs(value));
-  if (size === "0") return html("td", { class: "quiet" }, "·");
-  return html("td", { class: value > 0 ? "up" : "down" }, (value > 0 ? "+" : "−") + size);
+function reasons(ahead, step) {
+  const moves = Object.entries(data.effects).flatMap(([effect, name]) => {
+    const [size, up] = [rounded(Math.abs(ahead[effect][step])), ahead[effect][step] > 0];
+    return size === "0" ? [] : [html("span", {}, `${name} `, html("b", { class: up ? "up" : "down" }, (up ? "+" : "−") + size))];
+  });
+  const event = eventOn(data.firstAhead + step);
+  return html("td", { class: "why" }, ...(event ? [html("span", { class: "event" }, event)] : []), ...moves);
 }
 
 function listComingDays({ ahead, totals }) {
-  const headings = ["Day", ...(ahead.order ? ["Make"] : []), "Expect", "Likely", ...Object.values(data.effects)];
+  const headings = ["Day", ...(ahead.order ? ["Make"] : []), "Expect", "Likely"];
   const rows = ahead.closed.map((closed, step) => {
     const day = data.firstAhead + step;
-    const name = html("th", {}, longDate.format(dateOf(day)), html("small", {}, eventOn(day)));
-    if (closed) return html("tr", { class: "quiet" }, name, html("td", { colspan: headings.length - 1, class: "closed" }, "Closed"));
-    return html(
-      "tr",
-      {},
-      name,
-      ...(ahead.order ? [html("td", {}, html("b", {}, exact(ahead.order[step])))] : []),
-      html("td", {}, rounded(boundOn(view.series, "median", day))),
-      html("td", {}, rangeOn(day)),
-      ...Object.keys(data.effects).map((effect) => effectCell(ahead[effect][step])),
-    );
+    const name = html("th", {}, longDate.format(dateOf(day)));
+    if (closed) return html("tr", { class: "quiet" }, name, html("td", { colspan: headings.length - 1 }, "Closed"), html("td", { class: "why" }));
+    const order = ahead.order ? [html("b", {}, exact(ahead.order[step]))] : [];
+    const cells = [...order, rounded(boundOn(view.series, "median", day)), rangeOn(day)];
+    return html("tr", {}, name, ...cells.map((cell) => html("td", {}, cell)), reasons(ahead, step));
   });
-  const heading = html("tr", {}, ...headings.map((text) => html("th", {}, text)));
+  const heading = html("tr", {}, ...headings.map((text) => html("th", {}, text)), html("th", { class: "why" }, "Why"));
   byId("ahead").replaceChildren(html("thead", {}, heading), html("tbody", {}, ...rows));
   const sentence = ([days, median, lower, upper]) =>
     html("span", {}, `Next ${days} days: about `, html("b", {}, rounded(median)), `, likely ${rounded(lower)} to ${rounded(upper)}. `);

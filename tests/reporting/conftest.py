@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtri
+
+from pipeline.evaluation.backtest import Backtest, outcomes_of
+from pipeline.features.anomalies import list_anomalies
+from pipeline.model.dependence import Dependence
+from pipeline.model.draft import Draft
+from pipeline.quantiles import alphas_of
+from pipeline.reporting.outputs import Results, evaluate, look_ahead
+from pipeline.settings import Settings
+
+
+def known_forecast(panel, settings, cutoff):
+    """Each weekday's mean so far with Poisson's spread, so that no network has to be trained."""
+    panel = panel.cut(cutoff)
+    coming = panel.last_day + 1 + np.arange(settings.horizon)
+    mean = np.nan_to_num([pd.DataFrame(panel.sales[:, day % 7 :: 7]).mean(axis=1) for day in coming]).T[..., None]
+    cells = panel.store_of[:, None], coming
+    closed = panel.special.closed[cells]
+    quantiles = (mean + np.sqrt(mean) * ndtri(alphas_of(settings.all_levels))).clip(0) * ~closed[..., None]
+    special, unused = panel.special.event[cells] > 0, np.zeros(0)
+    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, special, closed, *[unused] * 4, [])
+    return draft.table(quantiles.round(3))
+
+
+@pytest.fixture(scope="session")
+def make_backtest():
+    def make(panel, settings, days=56):
+        cutoffs = [panel.date_of(day) for day in range(panel.last_day - days, panel.last_day, settings.horizon)]
+        forecasts = pd.concat([known_forecast(panel, settings, cutoff) for cutoff in cutoffs], ignore_index=True)
+        forecasts = forecasts[forecasts["date"] <= panel.cutoff]
+        rows = forecasts.join(outcomes_of(panel, None, forecasts, panel.cutoff), how="inner").reset_index(drop=True)
+        narrow = rows.assign(**{name: rows["median"] for name in rows if name.startswith("upper")})
+        return Backtest(rows, narrow, forecasts, dict.fromkeys(cutoffs, Dependence()), list_anomalies(panel), [], [])
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_results(make_panel, make_backtest):
+    """`parts` says what the command did. The calendar adds 5 to every coming day, and nothing else matters."""
+
+    def make(sales, settings=None, parts=("backtest", "forecast"), name="shop", warnings=(), days=56, **tables):
+        settings = settings or Settings()
+        panel = make_panel(sales, settings, **tables)
+        backtest, rows = make_backtest(panel, settings, days), known_forecast(panel, settings, panel.cutoff)
+        effects = rows[[*panel.keys, "date"]].assign(calendar=5.0, weather=0.0, known_ahead=0.0)
+        return Results(
+            name,
+            panel,
+            settings,
+            evaluation=evaluate(panel, settings, backtest) if "backtest" in parts else None,
+            outlook=look_ahead(panel, settings, rows, Dependence(), effects) if "forecast" in parts else None,
+            issued=backtest.rows if "issued" in parts else None,
+            warnings=warnings,
+        )
+
+    return make

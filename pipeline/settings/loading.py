@@ -15,8 +15,6 @@ from pipeline.settings import Settings
 def load_settings(data: Path | None = None, config: Path | None = None, assignments: Sequence[str] = ()) -> Settings:
     """The defaults, then `data`'s bandcast.yaml, then `config`, then `key=value` assignments."""
     settings = Settings()
-    if data is not None:
-        settings = override(settings, {"name": data.resolve().name if data.is_dir() else data.stem})
     own = data / "bandcast.yaml" if data is not None and (data / "bandcast.yaml").is_file() else None
     for path in filter(None, (own, config)):
         settings = override(settings, _read_file(path), str(path))
@@ -25,6 +23,8 @@ def load_settings(data: Path | None = None, config: Path | None = None, assignme
         if not equals:
             raise InputError(f"--set {assignment}: write it as key=value, for example --set horizon=7.")
         settings = override(settings, {key.strip(): _parse(text, f"--set {assignment}")}, f"--set {assignment}")
+    if data is not None and not settings.name:
+        settings = override(settings, {"name": data.resolve().name if data.is_dir() else data.stem})
     return settings
 
 

@@ -1,0 +1,117 @@
+"""Bandcast for notebooks: fit, predict and back-test on pandas frames, with no server. See docs/python.md."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from warnings import warn
+
+import pandas as pd
+
+from pipeline.data.panel import Panel, build_panel
+from pipeline.data.reading import read_tables, tables_from_frames
+from pipeline.decisions.orders import with_orders
+from pipeline.errors import InputError
+from pipeline.evaluation import backtest as backtesting
+from pipeline.model import forecaster as forecasting
+from pipeline.model.storage import load_forecaster, save_forecaster
+from pipeline.reporting.outputs import evaluate, published
+from pipeline.settings import Settings
+from pipeline.settings.loading import load_settings, override
+
+__all__ = ["BacktestResult", "Data", "DataWarning", "InputError", "Model", "backtest", "fit", "load"]
+
+
+class DataWarning(UserWarning):
+    """Something about the data that a command would list in its results."""
+
+
+@dataclass(frozen=True)
+class Data:
+    """The input tables, with the same columns as the files."""
+
+    sales: pd.DataFrame
+    stores: pd.DataFrame | None = None
+    products: pd.DataFrame | None = None
+    weather: pd.DataFrame | None = None
+    calendar: pd.DataFrame | None = None
+
+
+Source = Data | pd.DataFrame | str | PathLike[str]
+Date = str | pd.Timestamp
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    """The contents of backtest.csv, metrics.json and anomalies.csv."""
+
+    rows: pd.DataFrame
+    metrics: dict[str, Any]
+    anomalies: pd.DataFrame
+
+
+class Model:
+    """A fitted model, from `fit` or `load`."""
+
+    def __init__(self, forecaster: forecasting.Forecaster, settings: Settings) -> None:
+        self._forecaster, self._settings = forecaster, settings
+
+    @property
+    def trained_through(self) -> pd.Timestamp:
+        return self._forecaster.trained_through
+
+    def predict(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> pd.DataFrame:
+        """The rows of forecast.csv for the days after `cutoff`, by default the last day with sales."""
+        panel = _until(_panel(data, self._settings), cutoff)
+        forecast = self._forecaster.predict(panel, horizon=horizon)
+        _warn(forecast.warnings)
+        return published(with_orders(forecast.rows, panel, self._settings), self._settings)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        save_forecaster(self._forecaster, Path(folder))
+
+
+def fit(data: Source, settings: Mapping[str, Any] | None = None, *, cutoff: Date | None = None) -> Model:
+    """Trains on the sales up to and including `cutoff`, by default all of them."""
+    resolved = _settings(data, settings)
+    forecaster = forecasting.fit(_until(_panel(data, resolved), cutoff), resolved)
+    _warn(forecaster.warnings)
+    return Model(forecaster, resolved)
+
+
+def load(folder: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Model:
+    """Opens a saved model. `settings` supplies those that a model does not keep: `reading` and `orders`."""
+    forecaster = load_forecaster(Path(folder))
+    given = override(Settings(), settings or {})
+    return Model(forecaster, forecaster.settings.model_copy(update={"reading": given.reading, "orders": given.orders}))
+
+
+def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: Date | None = None) -> BacktestResult:
+    """Forecasts every `horizon` days over `backtest.days` days from `start`, by default the last ones."""
+    resolved = _settings(data, settings)
+    panel = _panel(data, resolved)
+    result = backtesting.backtest(panel, resolved, None if start is None else pd.Timestamp(start))
+    _warn(result.warnings)
+    evaluation = evaluate(panel, resolved, result)
+    return BacktestResult(published(evaluation.rows, resolved), evaluation.metrics, result.anomalies)
+
+
+def _settings(data: Source, changes: Mapping[str, Any] | None) -> Settings:
+    return override(load_settings(None if isinstance(data, Data | pd.DataFrame) else Path(data)), changes or {})
+
+
+def _panel(data: Source, settings: Settings) -> Panel:
+    data = Data(data) if isinstance(data, pd.DataFrame) else data
+    intake = tables_from_frames(settings, **vars(data)) if isinstance(data, Data) else read_tables(Path(data), settings)
+    _warn(intake.warnings, depth=4)
+    return build_panel(intake.tables, settings)
+
+
+def _until(panel: Panel, cutoff: Date | None) -> Panel:
+    return panel.cut(panel.cutoff if cutoff is None else pd.Timestamp(cutoff))
+
+
+def _warn(warnings: Iterable[object], depth: int = 3) -> None:
+    for warning in warnings:
+        warn(str(warning), DataWarning, stacklevel=depth)

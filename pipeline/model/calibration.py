@@ -29,6 +29,8 @@ _ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 7
 _BAND_ENDS = (1, 3, 7)
 # The network goes on to learn from the held-out days, so part of what they showed is mended already.
 _WARM_SHARE = 0.5
+# Events are few, so the network fits the past ones better than it will the next.
+_SPECIAL_WIDENING = 0.15
 # A bound that is held at zero cannot answer its offset, which would otherwise grow for ever.
 _LARGEST_OFFSET = 4
 # For each kind of group: the share of a day's miscoverage corrected in width and in position, and the number of
@@ -49,7 +51,7 @@ class Ledger:
     day: np.ndarray
     horizon: np.ndarray
     series: np.ndarray
-    special: np.ndarray
+    special: np.ndarray  # an event, or the day before or after one
     unfamiliar: np.ndarray
     bounds: np.ndarray  # [row, quantile]
 
@@ -95,15 +97,17 @@ def warm_up(
     counted: np.ndarray,
     rate: float,
 ) -> Calibration:
-    """Tracks uncalibrated `held_out` forecasts day by day. With none, the offsets start at zero."""
+    """Tracks uncalibrated `held_out` forecasts day by day."""
     alphas = alphas_of(levels)
     offsets = np.zeros((_FIRST_SERIES + len(ids), len(alphas)))
+    prior = np.zeros_like(offsets)
+    prior[_SPECIAL] = _SPECIAL_WIDENING * ndtri(alphas)
     for day in np.unique(held_out.day):
         today = np.flatnonzero(held_out.day == day)
         rows = held_out[today]
-        issued = replace(rows, bounds=_adjusted(rows, offsets, alphas, counted[rows.series]))
+        issued = replace(rows, bounds=_adjusted(rows, prior + offsets, alphas, counted[rows.series]))
         offsets += rate * _feedback(issued, outcomes[today], alphas, len(offsets))
-    return Calibration(levels, cutoff, ids, _WARM_SHARE * offsets, held_out[np.zeros(0, int)])
+    return Calibration(levels, cutoff, ids, prior + _WARM_SHARE * offsets, held_out[np.zeros(0, int)])
 
 
 def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray, Calibration]:
@@ -132,9 +136,8 @@ def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray
     series, step = np.nonzero(~draft.ruled)
     horizon = (step + 1).astype(np.int32)
     free = series, step
-    new = Ledger(
-        today + horizon, horizon, own[series], draft.special[free], draft.unfamiliar[series], draft.quantiles[free]
-    )
+    special = np.abs(draft.days_to_event[free]) <= 1
+    new = Ledger(today + horizon, horizon, own[series], special, draft.unfamiliar[series], draft.quantiles[free])
     quantiles = uncalibrated(draft)
     quantiles[free] = _adjusted(new, offsets, alphas, draft.counted[series])
     ledger += replace(new, bounds=quantiles[free].astype(np.float32))

@@ -17,7 +17,7 @@ class Draft:
     ids: list[tuple[str, str]]
     levels: tuple[int, ...]
     quantiles: np.ndarray  # [series, horizon, quantile]
-    special: np.ndarray  # [series, horizon]
+    days_to_event: np.ndarray  # [series, horizon]
     closed: np.ndarray  # [series, horizon]
     ruled: np.ndarray  # [series, horizon]: set by a rule, such as a closure, and so left out of calibration
     unfamiliar: np.ndarray  # [series]: not among those trained on
@@ -34,4 +34,4 @@ class Draft:
         cutoff = np.full(len(horizon), self.cutoff.as_unit("us").to_datetime64())
         columns |= {"cutoff": cutoff, "date": cutoff + horizon.astype("timedelta64[D]"), "horizon": horizon}
         columns |= dict(zip(quantile_columns(self.levels), quantiles.reshape(len(horizon), -1).T, strict=True))
-        return pd.DataFrame(columns | {"special": self.special.ravel(), "closed": self.closed.ravel()})
+        return pd.DataFrame(columns | {"special": self.days_to_event.ravel() == 0, "closed": self.closed.ravel()})

@@ -76,7 +76,7 @@ def make_draft(
         ids=panel.ids,
         levels=levels,
         quantiles=quantiles,
-        special=panel.special.event[panel.store_of, panel.last_day + 1 : panel.last_day + 1 + horizon] > 0,
+        days_to_event=panel.special.days_to_event[panel.store_of, panel.last_day + 1 : panel.last_day + 1 + horizon],
         closed=closed,
         ruled=ruled | closed,
         unfamiliar=np.array([series not in familiar for series in panel.ids]),

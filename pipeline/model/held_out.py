@@ -21,13 +21,13 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
     rows = _held_out_rows(builder, trained, settings.horizon)
     bounds = network_quantiles(builder, trained.architecture, trained.held_out_weights, rows)
     demand = rows.at(builder.demand, rows.day)
-    special = panel.special.event[panel.store_of[rows.series], rows.day] > 0
+    days_to_event = panel.special.days_to_event[panel.store_of[rows.series], rows.day]
     familiar = history.days_seen[:, -1] > 0
     ledger = Ledger(
         day=(rows.day + day_number(panel.start)).astype(np.int32),
         horizon=rows.horizon.astype(np.int32),
         series=(np.cumsum(familiar) - 1)[rows.series].astype(np.int32),
-        special=special,
+        special=np.abs(days_to_event) <= 1,
         unfamiliar=np.zeros(len(rows), bool),
         bounds=bounds.astype(np.float32),
     )
@@ -39,7 +39,9 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
     table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon)
     table[list(quantile_columns(levels))] = bounds
     actual = rows.at(panel.sales, rows.day)
-    table = table.assign(special=special, closed=False, actual=actual, demand=demand, sold_out=demand > actual)
+    table = table.assign(
+        special=days_to_event == 0, closed=False, actual=actual, demand=demand, sold_out=demand > actual
+    )
     return calibration, fit_dependence(table, levels)
 
 

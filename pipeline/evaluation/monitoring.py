@@ -1,6 +1,6 @@
 """How issued forecasts fare as sales arrive, and whether their coverage has drifted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -25,15 +25,19 @@ class Drift:
     coverage: float
 
 
-def score_issued(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settings) -> pd.DataFrame:
-    """`score_days` for the rows whose series, levels and sales are known. Only one forecast is held at a time."""
-    columns = [*panel.keys, "cutoff", "date", "closed", *quantile_columns(settings.levels)]
-    curve, scored = fit_trading_curve(panel), []
+def with_outcomes(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settings) -> Iterator[pd.DataFrame]:
+    """Each stored forecast in the shape of a back-test's rows: those whose series, levels and sales are known."""
+    columns = [*panel.keys, "cutoff", "date", "horizon", *quantile_columns(settings.levels), "special", "closed"]
+    curve = fit_trading_curve(panel)
     for forecast in issued:
-        rows = forecast.reindex(columns=columns).dropna().astype({"closed": bool} | dict.fromkeys(panel.keys, str))
+        rows = forecast.reindex(columns=columns).dropna().astype(dict.fromkeys(panel.keys, str))
         rows = rows[(rows["date"] >= panel.start) & (panel.series_of(rows) >= 0)]
-        outcomes = outcomes_of(panel, curve, rows, panel.cutoff)
-        scored.append(score_days(rows.join(outcomes, how="inner"), settings.levels))
+        yield rows.join(outcomes_of(panel, curve, rows, panel.cutoff), how="inner")
+
+
+def score_issued(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settings) -> pd.DataFrame:
+    """`score_days` of them all, holding only one forecast at a time."""
+    scored = [score_days(rows, settings.levels) for rows in with_outcomes(issued, panel, settings)]
     days = pd.concat(scored).groupby("date")
     return days.sum().assign(series=days["series"].max())
 

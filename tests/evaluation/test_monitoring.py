@@ -10,6 +10,7 @@ from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
 SETTINGS = Settings()
+ORDINARY = {"horizon": 1, "special": False, "closed": False}
 
 
 def watch(demand, rate):
@@ -17,7 +18,7 @@ def watch(demand, rate):
     dates = pd.date_range("2024-01-01", periods=demand.shape[1])
     rows = pd.MultiIndex.from_product([map(str, range(len(demand))), dates], names=["store", "date"]).to_frame(False)
     bounds = {column: poisson.ppf(alpha, rate) for column, alpha in quantile_columns(SETTINGS.levels).items()}
-    issued = rows.assign(cutoff=rows["date"] - pd.Timedelta(days=1), closed=False, **bounds)
+    issued = rows.assign(cutoff=rows["date"] - pd.Timedelta(days=1), **ORDINARY, **bounds)
     panel = build_panel(Tables(rows.assign(sales=demand.ravel().astype(float))), SETTINGS)
     return rolling_scores(score_issued([issued], panel, SETTINGS), SETTINGS)
 
@@ -32,7 +33,7 @@ def test_scores_match_values_worked_out_by_hand():
             "date": [*dates, dates[0]],
             "closed": [False, False, True, False, False],
         }
-    ).assign(cutoff=pd.Timestamp("2023-12-31"), lower_80=8.0, median=10.0, upper_80=14.0)
+    ).assign(cutoff=pd.Timestamp("2023-12-31"), horizon=1, special=False, lower_80=8.0, median=10.0, upper_80=14.0)
     scores = rolling_scores(score_issued([issued], panel, settings), settings)
     assert scores["coverage_80"].tolist() == [1, 0.5]
     first, second = (0.2 * 3 + 1 + 0.2 * 3) / 3, (0.2 * 12 + 10 + 1.8 * 6) / 3
@@ -62,6 +63,6 @@ def test_needlessly_wide_intervals_are_drift():
 
 def test_forecasts_of_the_same_day_add_rows_but_no_evidence(make_sales):
     sales = make_sales(3)
-    issued = sales.assign(cutoff=pd.Timestamp("2023-01-01"), closed=False, **quantile_columns(SETTINGS.levels))
+    issued = sales.assign(cutoff=pd.Timestamp("2023-01-01"), **ORDINARY, **quantile_columns(SETTINGS.levels))
     daily = score_issued([issued, issued], build_panel(Tables(sales), SETTINGS), SETTINGS)
     assert daily[["rows", "series"]].to_numpy().tolist() == [[8, 4]] * 3

@@ -99,5 +99,7 @@ def _likeliest_shares(ratio: np.ndarray, noise: np.ndarray, elapsed: np.ndarray)
         stretch = np.log(root[sold_out] * steps[piece] / served)
         return (0.5 * logits @ logits - density.sum() - stretch.sum()) / len(ratio)
 
-    best = minimize(misfit, np.r_[1.0, -1.0, np.zeros(_PIECES)], method="L-BFGS-B")
+    # Sell-outs that all fall at one hour would otherwise put the whole day's trade there.
+    limits = [(0.5, 1.5), (-4, 2), *[(-3, 3)] * _PIECES]
+    best = minimize(misfit, np.r_[1.0, -1.0, np.zeros(_PIECES)], method="L-BFGS-B", bounds=limits)
     return np.r_[0, np.cumsum(softmax(best.x[2:]))]

@@ -6,6 +6,7 @@ from pipeline.evaluation.backtest import backtest
 from pipeline.model.forecaster import fit
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
+from pipeline.settings.loading import override
 
 DATES = pd.date_range("2022-01-03", periods=735)  # ends on a Sunday
 DAY, SUNDAY = np.arange(len(DATES)), DATES.day_of_week == 6
@@ -138,3 +139,36 @@ def test_too_little_data_still_gives_a_forecast_and_says_so(make_sales, make_pan
     assert rows["median"].between(15, 80).all()
     if days > 1:
         assert_sound(backtest(panel, quick).rows)
+
+
+def ragged_shop(random):
+    """Random lengths, sizes, gaps, sell-outs and special days."""
+    dates = pd.date_range("2023-01-01", periods=random.choice([3, 12, 40, 130, 400]))
+    frames = []
+    for store in range(random.integers(1, 4)):
+        for product in range(random.integers(1, 4)):
+            sold = random.poisson(random.choice([0, 0.05, 1, 50]), len(dates)) * random.choice([1, 1e-3, 1e6])
+            sold_out_at = np.where(
+                random.random(len(dates)) < random.choice([0, 0.05, 1]), random.uniform(6, 20), np.nan
+            )
+            offer = random.choice([0, 1, np.nan], len(dates))
+            frame = pd.DataFrame({"date": dates, "sales": sold * 1.0, "sold_out_at": sold_out_at, "offer": offer})
+            first, last = np.sort(random.integers(len(dates), size=2)) if frames else (0, len(dates))
+            kept = frame[first : last + 1].sample(frac=random.choice([0.6, 1]) if frames else 1, random_state=random)
+            frames.append(kept.assign(store=f"store {store}", product=f"product {product}"))
+    calendar = [
+        (day, day + pd.Timedelta(days=random.choice([0, 9])), "Day", random.choice(["store 0", None]), kind)
+        for day, kind in zip(random.permutation(dates), ["event", "closed", "anomaly"], strict=False)
+    ]
+    weather = pd.DataFrame({"date": dates, "issued": dates - pd.Timedelta(days=3), "rain": random.random(len(dates))})
+    return pd.concat(frames, ignore_index=True), calendar, weather.sample(frac=0.5, random_state=random)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_any_ragged_shop_gets_sound_bounds(seed, make_panel, quick):
+    random = np.random.default_rng(seed)
+    sales, calendar, weather = ragged_shop(random)
+    changes = {"known_ahead": ["offer"], "horizon": int(random.choice([1, 14])), "training.epochs": 1}
+    settings = override(quick, changes | {"backtest": {"days": 14, "refit_every": 0}})
+    assert_sound(backtest(make_panel(sales, settings, calendar, weather=weather), settings).forecasts)

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from pipeline.data.tables import id_columns
-from pipeline.quantiles import quantile_columns
+from pipeline.model.loss import asymmetric_loss
+from pipeline.quantiles import alphas_of, quantile_columns
 
 _LABELS = ("store", "product", "cutoff", "date", "horizon", "weekday", "special")
 _SCALE_DAYS = 364
@@ -30,8 +31,7 @@ def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | No
     """Scores the bounds against `demand`; NaN where that is unknown. With each row's `scale`, adds `scaled_loss`."""
     demand, columns = rows["demand"].to_numpy(float), quantile_columns(levels)
     unknown = np.where(np.isnan(demand), np.nan, 0)
-    alphas, error = np.array(list(columns.values())), demand[:, None] - rows[list(columns)].to_numpy(float)
-    loss = 2 * np.maximum(alphas * error, (alphas - 1) * error).mean(axis=1)
+    loss = asymmetric_loss(demand[:, None], rows[list(columns)].to_numpy(float), alphas_of(levels)).mean(axis=1)
     excess = rows["median"].to_numpy(float) - demand
     scores = {"demand": demand, "quantile_loss": loss, "median_error": np.abs(excess), "bias": excess}
     if scale is not None:

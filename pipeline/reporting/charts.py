@@ -32,6 +32,7 @@ def fan_chart(timeline: Timeline, series: int, title: str) -> bytes:
         today = timeline.dates[timeline.first_ahead] - pd.Timedelta(hours=12)
         axes.axvline(today, color=_RED, linewidth=1, linestyle="--", label="Cutoff")
     axes.set_xticks(dates[:: len(dates) // 11 + 1])
+    axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None), ylabel="Sales a day")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, borderaxespad=0.2)

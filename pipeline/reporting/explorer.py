@@ -74,7 +74,8 @@ def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
 def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Outlook, level: int) -> dict[str, str]:
     """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are."""
     panel, rows = results.panel, outlook.rows.sort_values("horizon")
-    headings = {"calendar": "calendar", "weather": "weather", "known_ahead": " and ".join(panel.known)}
+    known = " and ".join(panel.known).replace("_", " ")
+    headings = {"calendar": "calendar", "weather": "weather", "known_ahead": known}
     effects = {name: heading for name, heading in headings.items() if name in rows and rows[name].any()}
     columns = {name: rows[name].to_numpy(float).round(3) for name in ("closed", "order", *effects) if name in rows}
     for index, own in rows.groupby(panel.series_of(rows)).indices.items():

@@ -28,7 +28,7 @@ class StorePlan:
     date: pd.Timestamp | None
     event: str
     lines: list[Line]
-    together: tuple[float, float, float] | None  # the median, lower and upper bound of all products
+    together: list[float]  # the lower and upper bound for all products, if there are several
 
 
 def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> list[StorePlan]:
@@ -51,7 +51,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
 
     totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
     totals = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
-    together = {(store, start): tuple(bounds) for store, _, start, _, *bounds in totals.itertuples(index=False)}
+    together = {(store, start): bounds for store, _, start, _, _, *bounds in totals.itertuples(index=False)}
     names, ids = (
         dict(zip(panel.store_of, wording.names_of(panel, "store"), strict=True)),
         panel.stores["store"].tolist(),
@@ -59,9 +59,10 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
     plans = []
     for store, date in next_open.items():
         if pd.isna(date):
-            plans.append(StorePlan(names[store], None, "", [], None))
+            plans.append(StorePlan(names[store], None, "", [], []))
             continue
         event = panel.special.names[panel.special.event[store, panel.day_of(date)]]
-        total = together[ids[store], date] if len(lines[store]) > 1 else None
+        places = min(decimals[line.series] for line in lines[store])
+        total = [round(bound, places) for bound in together[ids[store], date]] if len(lines[store]) > 1 else []
         plans.append(StorePlan(names[store], date, event, lines[store], total))
     return sorted(plans, key=lambda plan: wording.natural_order(plan.name))

@@ -20,8 +20,8 @@ def known_forecast(panel, settings, cutoff):
     cells = panel.store_of[:, None], coming
     closed = panel.special.closed[cells]
     quantiles = (mean + np.sqrt(mean) * ndtri(alphas_of(settings.all_levels))).clip(0) * ~closed[..., None]
-    special, unused = panel.special.event[cells] > 0, np.zeros(0)
-    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, special, closed, *[unused] * 4, [])
+    to_event, unused = panel.special.days_to_event[cells], np.zeros(0)
+    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, closed, *[unused] * 4, [])
     return draft.table(quantiles.round(3))
 
 

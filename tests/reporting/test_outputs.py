@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.model.dependence import Dependence
+from pipeline.reporting.evaluation import score_totals
 from pipeline.reporting.outputs import evaluate, summary, write_forecasts, write_outputs
 from pipeline.reporting.trust import verdict
 from pipeline.reporting.wording import odds
@@ -61,6 +63,19 @@ def test_only_totals_that_the_back_test_saw_to_their_end_are_scored(make_results
     totals = make_results(make_sales(), days=38).evaluation.totals
     expected = [["series", 7, 12], ["series", 14, 8], ["store", 1, 76], ["store", 7, 6], ["store", 14, 4]]
     assert totals[["of", "days", "rows"]].to_numpy().tolist() == expected
+
+
+def test_a_total_rests_on_what_was_known_at_its_own_cutoff(results):
+    backtest, settings = results.evaluation.backtest, results.settings
+    first, *later = backtest.dependence
+    changed = replace(backtest, dependence={first: Dependence()} | dict.fromkeys(later, Dependence(week=1)))
+
+    def widths(tested, rows):
+        return score_totals(replace(tested, rows=rows), settings)["width_80"].tolist()
+
+    early = backtest.rows[backtest.rows["cutoff"] == first]
+    assert widths(changed, early.assign(demand=0.0)) == widths(backtest, early)
+    assert widths(changed, backtest.rows)[0] > widths(backtest, backtest.rows)[0]
 
 
 def test_the_summary_gives_coverage_gain_warnings_and_where_to_look(results, out):

@@ -4,14 +4,16 @@ const view = { series: null, span: innerWidth < 600 ? 42 : 84, scale: null, day:
 
 const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
 const rounded = (value) => exact(Math.round(value / view.series.unit) * view.series.unit);
-const eventOn = (day, { events, periods } = data.stores[view.series.store]) => data.names[events[day] ?? periods[day] ?? 0];
+const eventOn = (day, { events, periods } = data.stores[view.series.store]) =>
+  data.names[events[day] ?? periods[day] ?? 0];
 const rangeOn = (day) =>
   ["lower", "upper"].map((side) => rounded(boundOn(view.series, `${side}_${data.level}`, day))).join(" to ");
 
 function draw(width = byId("fan").clientWidth || PRINT_WIDTH) {
   view.scale = drawFan(view.series, view.span, width);
   byId("readout").textContent = "Point at a day for its figures.";
-  for (const key of document.querySelectorAll("[data-mark]")) key.hidden = !byId("fan").querySelector(`.${key.dataset.mark}`);
+  for (const key of document.querySelectorAll("[data-mark]"))
+    key.hidden = !byId("fan").querySelector(`.${key.dataset.mark}`);
   for (const button of byId("spans").children) button.ariaPressed = SPANS[button.textContent] === view.span;
 }
 
@@ -30,7 +32,9 @@ function readOut(wanted) {
 function reasons(ahead, step) {
   const moves = Object.entries(data.effects).flatMap(([effect, name]) => {
     const [size, up] = [rounded(Math.abs(ahead[effect][step])), ahead[effect][step] > 0];
-    return size === "0" ? [] : [html("span", {}, `${name} `, html("b", { class: up ? "up" : "down" }, (up ? "+" : "−") + size))];
+    return size === "0"
+      ? []
+      : [html("span", {}, `${name} `, html("b", { class: up ? "up" : "down" }, (up ? "+" : "−") + size))];
   });
   const event = eventOn(data.firstAhead + step);
   return html("td", { class: "why" }, ...(event ? [html("span", { class: "event" }, event)] : []), ...moves);
@@ -41,15 +45,30 @@ function listComingDays({ ahead, totals }) {
   const rows = ahead.closed.map((closed, step) => {
     const day = data.firstAhead + step;
     const name = html("th", {}, longDate.format(dateOf(day)));
-    if (closed) return html("tr", { class: "quiet" }, name, html("td", { colspan: headings.length - 1 }, "Closed"), html("td", { class: "why" }));
+    if (closed)
+      return html(
+        "tr",
+        { class: "quiet" },
+        name,
+        html("td", { colspan: headings.length - 1 }, "Closed"),
+        html("td", { class: "why" }),
+      );
     const order = ahead.order ? [html("b", {}, exact(ahead.order[step]))] : [];
     const cells = [...order, rounded(boundOn(view.series, "median", day)), rangeOn(day)];
     return html("tr", {}, name, ...cells.map((cell) => html("td", {}, cell)), reasons(ahead, step));
   });
   const heading = html("tr", {}, ...headings.map((text) => html("th", {}, text)), html("th", { class: "why" }, "Why"));
   byId("ahead").replaceChildren(html("thead", {}, heading), html("tbody", {}, ...rows));
+  byId("ahead").classList.toggle("ordinary", !byId("ahead").querySelector(".why span"));
+  byId("caveat").hidden = !byId("ahead").querySelector(".why b");
   const sentence = ([days, median, lower, upper]) =>
-    html("span", {}, `Next ${days} days: about `, html("b", {}, rounded(median)), `, likely ${rounded(lower)} to ${rounded(upper)}. `);
+    html(
+      "span",
+      {},
+      `Next ${days} days: about `,
+      html("b", {}, rounded(median)),
+      `, likely ${rounded(lower)} to ${rounded(upper)}. `,
+    );
   byId("totals").replaceChildren(...totals.map(sentence));
 }
 
@@ -58,7 +77,9 @@ function show(index) {
   byId("series").value = index;
   byId("series-name").textContent = series.label;
   byId("series-record").textContent =
-    "coverage" in series ? `In the back-test its ${data.level}% range held on ${Math.round(100 * series.coverage)}% of days.` : "";
+    "coverage" in series
+      ? `In the back-test its ${data.level}% range held on ${Math.round(100 * series.coverage)}% of days.`
+      : "";
   if (byId("coming")) byId("coming").hidden = !series.ahead;
   if (series.ahead) listComingDays(series);
   draw();
@@ -76,13 +97,17 @@ function offer(query) {
 byId("series-search").addEventListener("input", ({ target }) => offer(target.value).slice(0, 1).forEach(show));
 byId("series").addEventListener("change", ({ target }) => show(target.value));
 for (const [label, span] of Object.entries(SPANS)) {
-  byId("spans").appendChild(html("button", {}, label)).addEventListener("click", () => {
-    view.span = span;
-    draw();
-  });
+  byId("spans")
+    .appendChild(html("button", {}, label))
+    .addEventListener("click", () => {
+      view.span = span;
+      draw();
+    });
 }
 for (const type of ["pointermove", "pointerdown"]) {
-  byId("fan").addEventListener(type, ({ clientX }) => readOut(view.scale.dayAt(clientX - byId("fan").getBoundingClientRect().left)));
+  byId("fan").addEventListener(type, ({ clientX }) =>
+    readOut(view.scale.dayAt(clientX - byId("fan").getBoundingClientRect().left)),
+  );
 }
 byId("fan").addEventListener("keydown", ({ key }) => {
   const move = { ArrowLeft: -1, ArrowRight: 1 }[key];

@@ -1,7 +1,8 @@
 const data = JSON.parse(byId("explorer-data").textContent);
 
 const dateOf = (day) => new Date(Date.parse(data.start) + day * 864e5);
-const dateFormat = (parts) => new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC", ...parts });
+const dateFormat = (parts) =>
+  new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC", ...parts });
 const [shortDate, longDate] = [dateFormat({}), dateFormat({ weekday: "short" })];
 
 // These give null on a day without a value.
@@ -19,12 +20,14 @@ function drawFan(series, span, width) {
   const first = Math.max(data.days - span, 0);
   const days = Array.from({ length: data.days - first }, (_, index) => first + index);
   const [lowest, highest] = ["lower", "upper"].map((side) => `${side}_${data.levels.at(-1)}`);
-  const top = 1.05 * Math.max(5 * series.unit, ...days.flatMap((day) => [soldOn(series, day), boundOn(series, highest, day)]));
+  const top =
+    1.05 * Math.max(5 * series.unit, ...days.flatMap((day) => [soldOn(series, day), boundOn(series, highest, day)]));
   const [left, above, floor] = [40, 24, width < 500 ? 230 : 300];
   const step = (width - left) / days.length;
   const x = (day) => left + (day - first) * step;
   const y = (value) => floor - (value / top) * (floor - above);
-  const stretch = (kind, from, to) => svg("rect", { class: kind, x: x(from), width: (to - from) * step, y: 0, height: floor });
+  const stretch = (kind, from, to) =>
+    svg("rect", { class: kind, x: x(from), width: (to - from) * step, y: 0, height: floor });
   const store = data.stores[series.store];
   const parts = [];
 
@@ -53,7 +56,9 @@ function drawFan(series, span, width) {
       `M${x(day)} ${y(boundOn(series, `lower_${level}`, day))}h${step}V${y(boundOn(series, `upper_${level}`, day))}h${-step}z`;
     parts.push(svg("path", { class: `band-${index + 1}`, d: outline(box) }));
   });
-  parts.push(svg("path", { class: "median", d: outline((day) => `M${x(day)} ${y(boundOn(series, "median", day))}h${step}`) }));
+  parts.push(
+    svg("path", { class: "median", d: outline((day) => `M${x(day)} ${y(boundOn(series, "median", day))}h${step}`) }),
+  );
 
   const recorded = days.filter((day) => soldOn(series, day) !== null);
   const joined = (day) => (soldOn(series, day - 1) !== null && day > first ? "L" : "M");

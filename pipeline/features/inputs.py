@@ -26,7 +26,7 @@ class Inputs:
     """Arrays by row. Amounts are in units of `anchor.error`, so that every series looks alike to the network."""
 
     window: np.ndarray  # [row, day before the cutoff]
-    dense: np.ndarray  # [row, input]; any word vectors come last
+    dense: np.ndarray  # [row, input]; a constant comes first, and any word vectors come last
     codes: np.ndarray  # [row, embedded category]
     anchor: Anchor
 

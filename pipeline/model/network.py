@@ -90,8 +90,8 @@ class Architecture(BaseModel, frozen=True):
         return (codes + starts[:-1] + starts[-1] * np.arange(self.networks)[:, None, None]).astype(np.int32)
 
 
-def initial_weights(architecture: Architecture, random: np.random.Generator) -> np.ndarray:
-    """Paths to the outputs start at zero, so an untrained network gives the anchor with a normal spread."""
+def initial_weights(architecture: Architecture, random: np.random.Generator, breadth: float = 1) -> np.ndarray:
+    """Untrained, the network gives the anchor and a normal spread, with a deviation of `breadth` usual errors."""
     parts = []
     for name, shape in architecture.shapes.items():
         kind = name.partition("_")[0]
@@ -99,6 +99,8 @@ def initial_weights(architecture: Architecture, random: np.random.Generator) -> 
         part = random.normal(0, spread, shape)
         if kind in ("context", "embedded"):
             part[..., -architecture.outputs :] = 0
+        if kind == "context":
+            part[:, 0, 2 - architecture.outputs :] = math.log(2**breadth - 1)  # from the constant input to the gaps
         if kind == "embeddings" and architecture.tuned_words:
             part[:, -sum(architecture.vocabularies[-architecture.tuned_words :]) :] = 0
         parts.append(part.ravel())

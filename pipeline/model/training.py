@@ -18,6 +18,8 @@ from pipeline.settings import Settings
 
 FEWEST_TRAINING_DAYS = 100  # over all series
 _VALIDATION_ROWS = 6000
+# A normal deviation is 1.25 mean errors; the rest allows for longer horizons and a level that is barely known.
+_UNTRAINED_BREADTH = 1.7
 # A few weeks are a noisy judge, so a later epoch wins unless its loss is this much above the lowest.
 _TOLERANCE = 0.01
 _FINAL_RATES = (0.3, 0.2, 0.15)  # of the first learning rate, one for each epoch of the last fit
@@ -60,7 +62,8 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     later = Sampler(builder, start, last_day, settings.horizon)
     held_out = later.spread_evenly(_VALIDATION_ROWS, random)
     if len(earlier) < FEWEST_TRAINING_DAYS or len(days) < 2 * settings.horizon or not len(held_out):
-        return Trained(architecture, state.weights, state.weights, start, [])
+        cautious = initial_weights(architecture, random, _UNTRAINED_BREADTH)
+        return Trained(architecture, cautious, cautious, start, [])
 
     load_tensorflow(options.threads)
     validate = _validator(builder, architecture, later, held_out)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := uv==0.13.15
 
-.PHONY: install demo browser lint test lock
+.PHONY: install demo browser lint test faults integration lock
 
 install: .venv/installed
 
@@ -31,6 +31,12 @@ browser:
 
 test: lint browser
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+faults: install
+	BANDCAST_TEST_KILLS=20 $(BIN)/pytest --capture=sys tests/flows/test_faults.py
+
+integration: install
+	$(BIN)/python docker/integration.py
 
 lock: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra postgres --universal --python-version 3.11 \

@@ -4,6 +4,7 @@ import base64
 import calendar
 from functools import cache
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipeline.reporting import trust, wording
@@ -22,6 +23,7 @@ def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
         evaluation=evaluation,
         outlook=outlook,
         timeline=timeline,
+        last_sale=results.panel.date_of(np.flatnonzero(np.isfinite(results.panel.sales).any(axis=0)).max(initial=0)),
         levels=results.settings.levels,
         level=wording.main_level(results.settings.levels),
         plans=store_plans(results, outlook, timeline.decimals) if outlook else [],

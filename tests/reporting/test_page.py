@@ -159,6 +159,15 @@ def test_many_stores_are_cut_short_on_screen_but_not_in_print(visit, written, ma
     assert shown.all_inner_texts() == ["Store 12", "Store 120"]
 
 
+def test_a_long_list_of_products_loses_none_and_says_how_old_its_sales_are(visit, written, make_sales):
+    products = [f"cake {number:02}" for number in range(20)]
+    sales = make_sales(days=40, stores=["north"], products=products)
+    closure = [("2023-02-09", "2023-02-10", "Refit", None, "closed")]
+    page = visit(written(sales, parts=["forecast"], days=1, calendar=closure))
+    assert page.locator(".stores tbody th").all_inner_texts() == [*products, "All together"]
+    assert "from sales up to 8 February 2023" in page.inner_text("header")
+
+
 @pytest.mark.parametrize(
     ("ids", "parts", "settings", "words"),
     [

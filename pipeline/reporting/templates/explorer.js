@@ -6,8 +6,9 @@ const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 }
 const rounded = (value) => exact(Math.round(value / view.series.unit) * view.series.unit);
 const eventOn = (day, { events, periods } = data.stores[view.series.store]) =>
   data.names[events[day] ?? periods[day] ?? 0];
+const between = (...bounds) => [...new Set(bounds.map(rounded))].join(" to ");
 const rangeOn = (day) =>
-  ["lower", "upper"].map((side) => rounded(boundOn(view.series, `${side}_${data.level}`, day))).join(" to ");
+  between(...["lower", "upper"].map((side) => boundOn(view.series, `${side}_${data.level}`, day)));
 
 function draw(width = byId("fan").clientWidth || PRINT_WIDTH) {
   view.scale = drawFan(view.series, view.span, width);
@@ -67,7 +68,7 @@ function listComingDays({ ahead, totals }) {
       {},
       `Next ${days} days: about `,
       html("b", {}, rounded(median)),
-      `, likely ${rounded(lower)} to ${rounded(upper)}. `,
+      `, likely ${between(lower, upper)}. `,
     );
   byId("totals").replaceChildren(...totals.map(sentence));
 }

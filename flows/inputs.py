@@ -3,22 +3,25 @@
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from flows.console import progress
 from flows.steps import step
+from pipeline.data.open_meteo import with_weather
 from pipeline.data.panel import Panel, build_panel
-from pipeline.data.reading import read_tables
+from pipeline.data.reading import Intake, read_tables
 from pipeline.data.tables import Tables
 from pipeline.data.validation import Validation, validate
 from pipeline.errors import InputError
 from pipeline.settings import Settings
+from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.snapshot import fingerprint, tables_until
 
 DEFAULT_OUT = Path("bandcast-out")
@@ -68,15 +71,14 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None) -> Inpu
     docs = Path(scratch.name) / _DOCS
     with progress("Reading and checking the data"):
         intake = step("read")(read_tables)(data, settings)
-        validation = step("validate")(validate)(intake, settings, docs)
+        validation = _validate(intake, settings, docs)
         if validation.errors and out is not None:
             copy_docs(docs, out)
         validation.raise_for_errors()
-        panel = step("build features")(build_panel)(intake.tables, settings)
-    warnings = (*intake.warnings, *map(str, validation.warnings))
-    return Inputs(
-        data.resolve(), settings, intake.tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch
-    )
+        tables, outages = _add_weather(intake.tables, settings)
+        panel = step("build features")(build_panel)(tables, settings)
+    warnings = (*intake.warnings, *map(str, validation.warnings), *outages)
+    return Inputs(data.resolve(), settings, tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch)
 
 
 def copy_docs(docs: Path, out: Path) -> Path:
@@ -84,3 +86,18 @@ def copy_docs(docs: Path, out: Path) -> Path:
     shutil.rmtree(out / _DOCS / "validations", ignore_errors=True)  # named by time, so they would pile up
     shutil.copytree(docs, out / _DOCS, dirs_exist_ok=True)
     return out / _DOCS / "index.html"
+
+
+@step("validate")
+def _validate(intake: Intake, settings: Settings, docs: Path) -> Validation:
+    validation = validate(intake, settings, docs)
+    # Tutorial animations and fonts would add 4 MB to every run that is logged.
+    for ornament in [*docs.glob("static/**/*.gif"), *docs.glob("static/**/*.otf")]:
+        ornament.unlink()
+    return validation
+
+
+@step("add weather")
+def _add_weather(tables: Tables, settings: Settings) -> tuple[Tables, list[str]]:
+    today = datetime.now(ZoneInfo(settings.schedule.timezone)).date()
+    return with_weather(tables, settings, bandcast_home() / "weather", today)

@@ -2,20 +2,43 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from flows.console import progress, say
 from flows.inputs import Inputs
 from flows.steps import step
+from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.reporting.outputs import Evaluation, Outlook, Results, summary, write_outputs
+from pipeline.store.forecasts import ForecastStore
+from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run
+
+_RECORD_DAYS = 28
 
 
 def publish(
     inputs: Inputs, run: Run, out: Path, evaluation: Evaluation | None = None, outlook: Outlook | None = None
 ) -> None:
     results = Results(
-        inputs.name, inputs.panel, inputs.settings, evaluation, outlook, warnings=inputs.warnings, notes=inputs.notes
+        inputs.name,
+        inputs.panel,
+        inputs.settings,
+        evaluation,
+        outlook,
+        _track_record(inputs) if outlook else None,
+        inputs.warnings,
+        inputs.notes,
     )
     with progress("Writing the results"):
         paths = step("write results")(write_outputs)(results, out)
         step("log results")(run.log_files)(paths)
     say(summary(results, out))
+
+
+@step("read issued forecasts")
+def _track_record(inputs: Inputs) -> pd.DataFrame | None:
+    store, panel = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel
+    cutoffs = [cutoff for cutoff in store.cutoffs() if 0 < (panel.cutoff - cutoff).days <= _RECORD_DAYS]
+    if not cutoffs:
+        return None
+    return pd.concat(with_outcomes(map(store.read, cutoffs), panel, inputs.settings), ignore_index=True)

@@ -79,6 +79,7 @@ def _serve(port: int, whole: bool) -> None:
     os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"
     os.environ.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(Path(os.environ["PREFECT_HOME"]) / "ui"))
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", f"http://{HOST}:{port},http://localhost:{port}")
+    os.environ.setdefault("PREFECT_SERVER_UI_ENABLED", str(whole))
     os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", str(whole))
     os.environ.setdefault("PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION", str(whole))
     gc.disable()  # importing makes many objects and little garbage

@@ -25,7 +25,7 @@ _RECORD_WAIT_SECONDS = 15
 _latest: deque[UUID] = deque(maxlen=1)
 
 
-class Step(Task[P, R]):
+class Step(Task[..., Any]):
     """A task that neither hashes its arguments nor searches them for futures: they hold whole data sets."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

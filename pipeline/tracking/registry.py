@@ -139,7 +139,7 @@ def _version(entry: ModelVersion) -> Version:
             "Choose another name with --set name=NAME."
         )
     replaced = int(entry.tags["replaced"]) if "replaced" in entry.tags else None
-    return Version(int(entry.version), pd.Timestamp(entry.tags["trained_through"]), entry.source, replaced)
+    return Version(int(entry.version), pd.Timestamp(entry.tags["trained_through"]), str(entry.source), replaced)
 
 
 @contextmanager

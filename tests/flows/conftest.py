@@ -111,7 +111,8 @@ def spawn():
             for member in [*process.children(recursive=True), process]:
                 with suppress(psutil.NoSuchProcess):
                     member.kill()
-        process.communicate()
+        with process:  # closes its pipes and waits
+            pass
 
 
 @pytest.fixture

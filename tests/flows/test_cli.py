@@ -1,0 +1,65 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import flows
+from flows.arguments import COMMANDS, parse
+from pipeline.settings.loading import load_settings
+
+
+def test_help_loads_no_library():
+    script = "import sys, flows.cli, flows.arguments as a; a.build_parser().print_help(); print(*sys.modules)"
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "backtest" in said
+    assert not {"prefect", "mlflow", "pandas", "numpy", "pydantic", "tensorflow"} & set(said.split())
+
+
+def test_flags_win_over_set_and_headings_stay_text():
+    _, options = parse(["backtest", "x", "--horizon", "3", "--set", "horizon=9", "--column", "sales=Qty: #1 = 007"])
+    settings = load_settings(None, None, options["assignments"])
+    assert (settings.horizon, settings.reading.columns) == (3, {"sales": "Qty: #1 = 007"})
+
+
+@pytest.mark.parametrize("arguments", [[], ["forecast", "x", "--cutoff", "1/2/2024"], ["run", "x", "--column", "Qty"]])
+def test_bad_usage_exits_with_2(arguments):
+    with pytest.raises(SystemExit, match="2"):
+        parse(arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere"], "nowhere: no such file"),
+        (["run", "shop", "--set", "horizn=3"], "Did you mean 'horizon'"),
+        (["run", "shop", "--set", "compute.dask=yes"], "Give 'local'"),
+        (["validate", "shop", "--set", "name=a/b"], "cannot name a model"),
+        (["validate", "shop", "--out", "shop"], "would replace"),
+        (["validate", "shop", "--out", "shop/sales.csv/below"], "a file is in the way"),
+        (["train", "shop", "--cutoff", "2020-01-01"], "out of range"),
+        (["rollback", "shop"], "no champion"),
+        (["init", "shop"], "not an empty folder"),
+    ],
+)
+def test_bad_input_is_explained_and_harms_nothing(bandcast, shop, arguments, message):
+    before = (shop / "sales.csv").read_bytes()
+    assert message in bandcast(*arguments, status=2).err
+    assert (shop / "sales.csv").read_bytes() == before
+
+
+def test_the_folder_from_init_validates(bandcast):
+    bandcast("init", "mine")
+    assert "Read 15 series" in bandcast("validate", "mine").out
+    understood, given = pd.read_csv("bandcast-out/sales.csv"), pd.read_csv("mine/sales.csv")
+    assert understood["sales"].sum() == pytest.approx(given["sales"].sum())
+    assert Path("bandcast-out/data-docs/index.html").is_file()
+
+
+def test_the_reference_names_every_command_flag_and_flow():
+    page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+    flags = {option for _, options in COMMANDS.values() for option in options.split() if option.startswith("--")}
+    assert {*COMMANDS, *flags, *flows.__all__} <= set(re.findall(r"`([\w-]+)", page))
+    assert all(getattr(flows, name).name.startswith("bandcast-") for name in flows.__all__)

@@ -1,0 +1,68 @@
+"""Registers the deployments and runs them. Prefect is imported only once its server's address is known."""
+
+import os
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from flows.server import local_prefect
+from pipeline.errors import InputError
+from pipeline.settings import Settings
+from pipeline.settings.loading import load_settings
+from pipeline.tracking.location import bandcast_home
+
+_MOST_RUNS = 3  # one at work, one waiting for it, and a backfill
+
+
+def serve(data: Path, out: Path, config: Path | None = None, assignments: list[str] | None = None) -> None:
+    """Returns when stopped by Ctrl-C or SIGTERM."""
+    settings = load_settings(data, config, assignments or ())
+    # Runs are processes of their own: they need the same home, and no `flows` from the working directory.
+    os.environ.update(BANDCAST_HOME=str(bandcast_home()), PYTHONSAFEPATH="1")
+    parameters = {
+        "data": str(data.absolute()),
+        "out": str(out.absolute()),
+        "config": config and str(config.absolute()),
+        "assignments": assignments or [],
+    }
+    with ExitStack() as stack:
+        if not os.environ.get("PREFECT_API_URL"):
+            print("Starting a local Prefect server...", flush=True)
+            stack.enter_context(local_prefect(ui=True, port=settings.schedule.port))
+        _run(settings, parameters)
+
+
+def _run(settings: Settings, parameters: dict[str, Any]) -> None:
+    import prefect
+    from prefect.deployments.runner import RunnerDeployment
+    from prefect.schedules import Cron
+    from prefect.settings import get_current_settings
+    from prefect.types.entrypoint import EntrypointType
+
+    from flows.backfill import backfill
+    from flows.scheduled import daily, weekly
+    from pipeline.tracking.client import check_name
+
+    schedule, name = settings.schedule, str(settings.name)
+    check_name(name)
+
+    def deploy(flow: prefect.Flow[..., Any], **options: Any) -> RunnerDeployment:
+        label = re.sub("[/%&<>]", "-", name)  # Prefect allows none of these
+        return RunnerDeployment.from_flow(flow, label, entrypoint_type=EntrypointType.MODULE_PATH, **options)
+
+    beside = str(Path(parameters["out"], "backfill"))
+    deployments = [deploy(backfill, parameters=parameters | {"out": beside}, concurrency_limit=1)]
+    for flow, key in ((daily, "forecast"), (weekly, "retrain")):
+        cron = getattr(schedule, key)
+        try:
+            times = Cron(cron, timezone=schedule.timezone)
+        except ValueError:
+            raise InputError(
+                f"schedule.{key} cannot be {cron!r}. Give a cron line: '30 4 * * *' is every day at 04:30."
+            ) from None
+        deployments.append(deploy(flow, parameters=parameters, schedule=times))
+    print(f"Forecasting at '{schedule.forecast}' and retraining at '{schedule.retrain}', {schedule.timezone} time.")
+    print(f"The Prefect UI is at {get_current_settings().ui_url} (Ctrl-C stops the schedules).", flush=True)
+    # Left unpaused, so that a run which falls due during a restart is made up for.
+    prefect.serve(*deployments, limit=_MOST_RUNS, pause_on_shutdown=False, print_starting_message=False)

@@ -1,0 +1,74 @@
+import signal
+from datetime import datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+from prefect.runtime import flow_run
+
+from flows.scheduled import daily, weekly
+from pipeline.errors import InputError
+from pipeline.store.forecasts import ForecastStore
+from pipeline.tracking.registry import Registry
+
+ZONE = "Pacific/Pago_Pago"
+
+
+def published_cutoff():
+    (cutoff,) = set(pd.read_csv("bandcast-out/forecast.csv")["cutoff"])
+    return cutoff
+
+
+def test_a_scheduled_run_fires_and_publishes(home, shop, write_shop, make_sales, spawn, free_port, eventually):
+    write_shop(shop, make_sales(start=f"{datetime.now() - timedelta(days=235):%F}"))
+    changes = {"forecast": "'* * * * *'", "retrain": "0 0 29 2 *", "timezone": ZONE, "port": free_port}
+    options = [f"--set=schedule.{key}={value}" for key, value in changes.items()]
+    server = spawn("bandcast", "serve", shop, *options, own_server=True)
+    assert any(f"http://127.0.0.1:{free_port}" in line for line in server.stdout)
+
+    def listed(kind):
+        return httpx.post(f"http://127.0.0.1:{free_port}/api/{kind}/filter").json()
+
+    def ended():
+        return [run for run in listed("flow_runs") if run["deployment_id"] and run["end_time"]]
+
+    run = eventually(ended)[0]
+    assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True)
+    due = datetime.fromisoformat(run["expected_start_time"]).astimezone(ZoneInfo(ZONE))
+    assert published_cutoff() == f"{due - timedelta(days=1):%F}"
+    deployments = {found["entrypoint"].rpartition(".")[2]: found for found in listed("deployments")}
+    assert deployments["weekly"]["schedules"][0]["schedule"]["timezone"] == ZONE
+    assert deployments["backfill"]["parameter_openapi_schema"]["properties"]["start"]["format"] == "date"
+
+    family = server.children(recursive=True)
+    server.send_signal(signal.SIGINT)
+    assert "Traceback" not in server.stdout.read()
+    assert server.wait() == 0
+    eventually(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
+
+
+def test_late_runs_keep_their_day_and_stale_sales_warn_and_then_fail(home, shop, monkeypatch, capsys):
+    def start(flow, day):
+        monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp(f"2023-{day} 04:00Z"))
+        flow(shop, Path("bandcast-out"))
+        return capsys.readouterr()
+
+    assert "missing" not in start(weekly, "08-21").err
+    assert "2 day(s) missing" in start(daily, "09-01").err
+    start(daily, "08-25")
+    start(weekly, "08-28")
+    assert published_cutoff() == "2023-08-31"
+    assert ForecastStore.at(home, "shop", "backfilled").cutoffs() == [pd.Timestamp("2023-08-24")]
+    assert Registry("shop").version(2).trained_through == pd.Timestamp("2023-08-27")
+    with pytest.raises(InputError, match="stale_limit_days"):
+        start(daily, "09-10")
+    assert published_cutoff() == "2023-08-31"
+
+
+def test_a_bad_cron_line_is_refused(bandcast, shop):
+    assert (
+        "schedule.retrain cannot be 'weekly'" in bandcast("serve", shop, "--set=schedule.retrain=weekly", status=2).err
+    )

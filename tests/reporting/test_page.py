@@ -102,6 +102,8 @@ def test_a_day_of_the_chart_can_be_read_by_pointer_and_by_key(visit, shop):
     page.locator("#fan .sold-out").hover(force=True)
     rows = pd.read_csv(shop / "backtest.csv").query("store == 'north' and product == 'pretzel'").set_index("date")
     assert f"20 Aug sold {rows.actual['2023-08-20']:.0f} · sold out" in page.inner_text("#readout")
+    held = rows["actual"].between(rows["lower_80"], rows["upper_80"]).mean()
+    assert f"held on {held:.0%} of days" in page.inner_text("#series-record")
     page.press("#fan", "ArrowRight")
     row = rows.loc["2023-08-21"]
     assert f"21 Aug sold {row.actual:.0f} · forecast {row['median']:.0f}" in page.inner_text("#readout")

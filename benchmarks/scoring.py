@@ -1,0 +1,43 @@
+"""The one scorer of every benchmark, for Bandcast and its peers alike."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.panel import Panel
+from pipeline.evaluation.metrics import score_rows, series_scales, summarise
+from pipeline.quantiles import quantile_columns
+
+
+def against(rows: pd.DataFrame, truth: Panel) -> pd.DataFrame:
+    """The rows that `truth` has sales for, with those as their `demand`."""
+    series, day = truth.series_of(rows), (rows["date"] - truth.start).dt.days.to_numpy()
+    known = (series >= 0) & (day >= 0) & (day <= truth.last_day)
+    return rows[known].assign(demand=truth.sales[series[known], day[known]], sold_out=False).dropna(subset="demand")
+
+
+def score_by(rows: pd.DataFrame, panel: Panel, levels: Sequence[int], by: Sequence[str] = ()) -> pd.DataFrame:
+    """One row for each group of `by`. Series whose sales never changed before the first cutoff are left out.
+
+    `loss` is in each series' week-on-week changes of the year before. `coverage_gap` is coverage minus the level,
+    and `coverage_error` its size, both as means over the levels; an outcome on a bound counts on either side.
+    """
+    scale = series_scales(panel.sales[:, : panel.day_of(rows["cutoff"].min()) + 1])[panel.series_of(rows)]
+    rows, scale = rows[scale > 0], scale[scale > 0]
+    means = summarise(score_rows(rows, levels, scale).assign(**{column: rows[column] for column in by}), by)
+    surplus = np.array([means[f"coverage_{level}"] - level / 100 for level in levels])
+    ties = np.array([means[f"on_bound_{level}"] for level in levels])
+    means = means.assign(loss=means["scaled_loss"], coverage_gap=(surplus - surplus.clip(0, ties)).mean(axis=0))
+    return means[[*by, "rows", "loss", "coverage_error", "coverage_gap", *(f"coverage_{level}" for level in levels)]]
+
+
+def score(rows: pd.DataFrame, panel: Panel, levels: Sequence[int]) -> dict[str, float]:
+    return score_by(rows, panel, levels).iloc[0].to_dict()
+
+
+def flaws(rows: pd.DataFrame, levels: Sequence[int]) -> dict[str, float]:
+    """The shares of rows with bounds out of order, and with a bound below zero."""
+    bounds = rows[list(quantile_columns(levels))]
+    crossed, negative = (bounds.diff(axis=1) < 0).any(axis=1), (bounds < 0).any(axis=1)
+    return {"crossed": float(crossed.mean()), "negative": float(negative.mean())}

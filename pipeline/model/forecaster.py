@@ -120,7 +120,8 @@ def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Fo
 def _usual_after(values: np.ndarray, day: int) -> np.ndarray:
     """Later days get each series' median of the last year, which for an occasional promotion is none."""
     usual = pd.DataFrame(values[:, max(day - 363, 0) : day + 1]).quantile(axis=1, interpolation="lower")
-    return np.where(np.arange(values.shape[1]) > day, usual.to_numpy(np.float32)[:, None], values)
+    coming = (np.arange(values.shape[1]) > day) & ~np.isnan(values)
+    return np.where(coming, usual.to_numpy(np.float32)[:, None], values)
 
 
 @cache

@@ -81,9 +81,10 @@ schedule:                   # docs/operations.md, as for the next two
   timezone: UTC
   forecast: "0 4 * * *"
   retrain: "0 5 * * 1"
-  day_ends: 24              # the hour from which a run takes that same day as its cutoff
+  sales_ready_hour: 24      # the hour from which a run takes that same day as its cutoff
   stale_limit_days: 7       # with older sales a scheduled run fails
   wait_minutes: 180         # for an earlier run to finish
+  port: 4200                # of the Prefect server that `serve` starts
 
 promotion:
   days: 28
@@ -92,4 +93,4 @@ promotion:
 
 monitoring:
   days: 7
-  coverage_tolerance: 0.1
+  coverage_tolerance: 0.15

@@ -13,7 +13,7 @@ orders:
 
 schedule:
   timezone: Europe/Berlin
-  day_ends: 20              # the tills have reported by then
+  sales_ready_hour: 20      # the tills have reported by then
   forecast: "30 21 * * *"   # so that the night shift has tomorrow's quantities
   retrain: "0 10 * * 1"
   stale_limit_days: 3

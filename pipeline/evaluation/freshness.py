@@ -14,7 +14,7 @@ from pipeline.settings.operations import Schedule
 def cutoff_at(moment: datetime, schedule: Schedule) -> date:
     """The last day whose trade had ended, by the shop's clock, at a `moment` that has a time zone."""
     clock = moment.astimezone(ZoneInfo(schedule.timezone)).replace(tzinfo=None)
-    return (clock - timedelta(hours=schedule.day_ends)).date()
+    return (clock - timedelta(hours=schedule.sales_ready_hour)).date()
 
 
 def check_freshness(panel: Panel, cutoff: date, schedule: Schedule, source: str) -> list[str]:

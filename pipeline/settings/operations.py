@@ -11,7 +11,7 @@ class Schedule(Section):
     timezone: str = "UTC"
     forecast: str = "0 4 * * *"
     retrain: str = "0 5 * * 1"
-    day_ends: int = Field(24, ge=1, le=24)
+    sales_ready_hour: int = Field(24, ge=1, le=24)
     stale_limit_days: int = Field(7, ge=0, le=60)
     wait_minutes: float = Field(180, ge=0)
     port: int = Field(4200, ge=0, le=65535)

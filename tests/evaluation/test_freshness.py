@@ -15,7 +15,7 @@ SATURDAY = date(2023, 3, 25)
 
 
 @pytest.mark.parametrize(
-    ("utc", "zone", "day_ends", "cutoff"),
+    ("utc", "zone", "sales_ready_hour", "cutoff"),
     [
         ("2024-06-09 16:00", "Pacific/Auckland", 24, "2024-06-09"),  # 04:00 on the 10th
         ("2024-06-10 05:00", "America/Los_Angeles", 24, "2024-06-08"),  # 22:00 on the 9th
@@ -24,9 +24,9 @@ SATURDAY = date(2023, 3, 25)
         ("2024-10-27 22:30", "Europe/Berlin", 24, "2024-10-26"),  # 23:30 on a day of 25 hours
     ],
 )
-def test_the_cutoff_follows_the_shops_clock(utc, zone, day_ends, cutoff):
+def test_the_cutoff_follows_the_shops_clock(utc, zone, sales_ready_hour, cutoff):
     moment = datetime.fromisoformat(f"{utc}Z")
-    assert cutoff_at(moment, Schedule(timezone=zone, day_ends=day_ends)) == date.fromisoformat(cutoff)
+    assert cutoff_at(moment, Schedule(timezone=zone, sales_ready_hour=sales_ready_hour)) == date.fromisoformat(cutoff)
 
 
 def test_an_unknown_time_zone_is_refused():

@@ -52,7 +52,7 @@ def decide(
     """`panel` holds all sales, and `settings` are the candidate's. Their `backtest`, if at hand, can save a fit."""
     vacancy = _vacancy(panel, champion, settings)
     rival = None if vacancy else champion
-    if rival is not None and rival.trained_through > candidate.trained_through:
+    if rival is not None and min(rival.trained_through, panel.cutoff) > candidate.trained_through:
         reason = f"The champion has trained on later sales, up to {rival.trained_through:%Y-%m-%d}."
         return Decision(promote=False, weak=False, reasons=[reason], figures={})
     checks = _compare(panel.cut(candidate.trained_through), rival, settings, backtest)
@@ -71,7 +71,8 @@ def _vacancy(panel: Panel, champion: Forecaster | None, settings: Settings) -> s
         return "There is no champion yet."
     if not champion.epochs:
         return "The champion had too few sales to train on."
-    if champion.trained_through > panel.cutoff:
+    # A scheduled run's cutoff may lie a few days past the last sale, as after a rest day.
+    if (champion.trained_through - panel.cutoff).days > settings.schedule.stale_limit_days:
         return f"The champion trained on sales up to {champion.trained_through:%Y-%m-%d}, which the data no longer has."
     if champion.settings.horizon < settings.horizon or not set(settings.levels) <= set(champion.settings.all_levels):
         return "The champion cannot forecast the horizon and levels that are now asked for."

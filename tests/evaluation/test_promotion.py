@@ -42,7 +42,7 @@ def test_a_weekly_retraining_is_judged_on_the_days_since_the_champion(panel, can
     assert decision.figures["champion_loss"] == decision.figures["candidate_loss"] < decision.figures["baseline_loss"]
 
 
-@pytest.mark.parametrize(("age", "days"), [(0, 28), (3, 28), (10, 10), (60, 28)])
+@pytest.mark.parametrize(("age", "days"), [(-1, 28), (0, 28), (3, 28), (10, 10), (60, 28)])
 def test_worse_settings_are_refused_whatever_the_champions_age(panel, quick, fitted_through, age, days):
     crippled = override(quick, CRIPPLED)
     decision = decide(panel, fit(panel, crippled), older(panel, quick, age), crippled)

@@ -80,7 +80,11 @@ def _flow_of(command: str) -> Iterator[Any]:
     with starting_prefect() as wait:
         flow = getattr(import_module(f"flows.{command}"), command)
         from flows.steps import await_records
+        from pipeline.tracking.client import tracking_uri
 
+        # The server takes longer than the imports, so do meanwhile what the first steps would have to.
+        tracking_uri()
+        import_module("great_expectations")
         wait()
         try:
             yield flow

@@ -13,6 +13,8 @@ from flows.server import HOST
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home, configured_tracking_uri
 
+_MODEL_TRAINING = "#/experiments?workflowType=machine_learning"  # or it opens on its views for language models
+
 
 def ui(port: int) -> None:
     """Returns only by Ctrl-C or a failure, unless a tracking server is configured: that has its own UI."""
@@ -30,7 +32,7 @@ def ui(port: int) -> None:
         while process.poll() is None and not _answers(address):
             time.sleep(0.3)
         if process.poll() is None:
-            print(f"The MLflow UI is at {address} (Ctrl-C stops it).", flush=True)
+            print(f"The MLflow UI is at {address}/{_MODEL_TRAINING} (Ctrl-C stops it).", flush=True)
         process.wait()
     raise ChildProcessError(f"The MLflow UI stopped. The reason is in {log}.")
 

@@ -65,8 +65,9 @@ def is_outage(error: BaseException) -> bool:
 def serve_ui(host: str, port: int) -> None:
     from mlflow.cli import server
 
-    # Its job runner serves only language-model features, and costs several processes.
+    # These serve only language models, and the job runner costs several processes.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    os.environ.setdefault("MLFLOW_ENABLE_AI_GATEWAY", "false")
     os.environ["MLFLOW_BACKEND_STORE_URI"] = tracking_uri()
     artifacts = (bandcast_home() / "artifacts").as_uri()
     server.main(["--host", host, "--port", str(port), "--workers", "1", "--artifacts-destination", artifacts])

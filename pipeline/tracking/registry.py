@@ -1,6 +1,7 @@
 """Registered versions of one model, and which of them is the champion."""
 
 import hashlib
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from pipeline.tracking.client import check_name, connect
 from pipeline.tracking.runs import Run
 
 _ALIAS = "champion"
+_SCORES = re.compile(r"coverage_\d+|quantile_loss")
 _RECIPE = MODEL_SETTINGS - {"name", "horizon"}
 
 
@@ -100,7 +102,7 @@ class Registry:
             self._client.set_model_version_tag(self.name, number, key, str(value))
 
     def record_scores(self, version: Version, metrics: Mapping[str, float]) -> None:
-        scores = {name: f"{value:.4g}" for name, value in metrics.items() if name.startswith(("coverage", "quantile"))}
+        scores = {name: f"{value:.4g}" for name, value in metrics.items() if _SCORES.fullmatch(name)}
         if scores:
             listed = ", ".join(f"{name} {value}" for name, value in scores.items())
             self.annotate(version, f"Back-test of its settings: {listed}.", scores)

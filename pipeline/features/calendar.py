@@ -8,6 +8,8 @@ from pipeline.features.filters import fading_sum
 from pipeline.features.history import LEVEL_MEMORY, History
 from pipeline.features.rows import Anchor, Rows, look_up
 
+# Enough to place the start of a high season within a week or two, even when it has been seen only once.
+_YEARLY_WAVES = 10
 _SAME_EVENT_FADE = 0.7 ** np.arange(4, dtype=np.float32)
 _ANY_EVENT_FADE = 0.93 ** np.arange(12, dtype=np.float32)
 
@@ -21,7 +23,7 @@ def season_table(dates: np.ndarray) -> np.ndarray:
     """[column, day]: waves over the year and over the month."""
     year = 2 * np.pi * (dates - dates.astype("datetime64[Y]")).astype(int) / 365.25
     month = 2 * np.pi * (dates - dates.astype("datetime64[M]")).astype(int) / 30.5
-    angles = np.stack([year, 2 * year, month])
+    angles = np.stack([*(wave * year for wave in range(1, _YEARLY_WAVES + 1)), month])
     return 0.5 * np.concatenate([np.sin(angles), np.cos(angles)]).astype(np.float32)
 
 

@@ -13,8 +13,6 @@ from flows.server import HOST
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home, configured_tracking_uri
 
-_MODEL_TRAINING = "#/experiments?workflowType=machine_learning"  # or it opens on its views for language models
-
 
 def ui(port: int) -> None:
     """Returns only by Ctrl-C or a failure, unless a tracking server is configured: that has its own UI."""
@@ -32,9 +30,20 @@ def ui(port: int) -> None:
         while process.poll() is None and not _answers(address):
             time.sleep(0.3)
         if process.poll() is None:
-            print(f"The MLflow UI is at {address}/{_MODEL_TRAINING} (Ctrl-C stops it).", flush=True)
+            print(f"The MLflow UI is at {_newest_runs(address)} (Ctrl-C stops it).")
+            print("If a page asks for traces, set the switch at its top left to Model training.", flush=True)
         process.wait()
     raise ChildProcessError(f"The MLflow UI stopped. The reason is in {log}.")
+
+
+def _newest_runs(address: str) -> str:
+    """The UI's front page leads to its views for language models, which hide the runs."""
+    query = {"max_results": 1, "order_by": ["creation_time DESC"]}
+    answer = httpx.post(f"{address}/api/2.0/mlflow/experiments/search", json=query, trust_env=False, timeout=None)
+    found = answer.json().get("experiments")
+    if not found:
+        return address
+    return f"{address}/#/experiments/{found[0]['experiment_id']}/runs?workflowType=machine_learning"
 
 
 def _answers(address: str) -> bool:

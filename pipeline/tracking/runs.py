@@ -87,7 +87,6 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
         # A server chooses where artifacts go. A bare database would put them in the working directory.
         served = not client.tracking_uri.startswith("sqlite")
         location = None if served else (bandcast_home() / "artifacts").as_uri()
-        # Without this tag the UI opens on its views for language models.
         kind = {"mlflow.experimentKind": "custom_model_development"}
         try:
             return client.create_experiment(name, location, kind)

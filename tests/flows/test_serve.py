@@ -68,6 +68,20 @@ def test_late_runs_keep_their_day_and_stale_sales_warn_and_then_fail(home, shop,
     assert published_cutoff() == "2023-08-31"
 
 
+def test_a_passing_fault_is_retried_and_bad_data_is_not(home, shop, monkeypatch):
+    faults = [ConnectionError("gone"), InputError("bad"), ConnectionError("never reached")]
+
+    def load_inputs(*_):
+        raise faults.pop(0)
+
+    monkeypatch.setattr("flows.run.load_inputs", load_inputs)
+    monkeypatch.setattr("flows.scheduled._RETRY_DELAYS", [0, 0])
+    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2023-08-30 04:00Z"))
+    with pytest.raises(InputError, match="bad"):
+        daily(shop, Path("bandcast-out"))
+    assert len(faults) == 1
+
+
 def test_a_bad_cron_line_is_refused(bandcast, shop):
     assert (
         "schedule.retrain cannot be 'weekly'" in bandcast("serve", shop, "--set=schedule.retrain=weekly", status=2).err

@@ -12,6 +12,7 @@ from flows.runs import exclusively, tracked
 from flows.steps import command, step
 from flows.train import load_model, model_as_of
 from pipeline.errors import InputError
+from pipeline.evaluation.freshness import check_freshness
 from pipeline.model.forecaster import Forecaster
 from pipeline.reporting.outputs import Outlook, look_ahead
 from pipeline.settings import Settings
@@ -44,6 +45,8 @@ def forecast(
 def forecast_with(champion: Version, inputs: Inputs, run: Run) -> tuple[Inputs, Outlook]:
     """The inputs come back with the forecast's warnings, and with the horizon and levels that the model can serve."""
     store, cutoff = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel.cutoff
+    if cutoff > inputs.last_sale:
+        inputs = inputs.warned(check_freshness(inputs.panel.cut(inputs.last_sale), cutoff.date(), inputs.source.name))
     eligible = champion.trained_through <= cutoff
     if eligible:
         version, model = champion, load_model(Registry(inputs.name), champion)

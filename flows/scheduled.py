@@ -8,7 +8,7 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from flows.backfill import backfill
-from flows.console import say, warn
+from flows.console import say
 from flows.forecast import forecast
 from flows.monitor import monitor
 from flows.run import run
@@ -62,7 +62,8 @@ def _when_due(
     def attempt(settings: Settings, cutoff: date) -> None:
         with exclusively(settings):
             panel = build_panel(read_tables(data, settings).tables, settings)
-            warn(check_freshness(panel, cutoff, settings.schedule, str(data)))
+            # Short of the limit, the forecast itself carries the warning.
+            check_freshness(panel, cutoff, str(data), settings.schedule.stale_limit_days)
             work(settings, cutoff, panel.cutoff.date())
 
     try:

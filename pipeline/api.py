@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from warnings import warn
 
 import pandas as pd
@@ -38,8 +38,8 @@ class Data:
     calendar: pd.DataFrame | None = None
 
 
-Source = Data | pd.DataFrame | str | PathLike[str]
-Date = str | pd.Timestamp
+Source: TypeAlias = Data | pd.DataFrame | str | PathLike[str]
+Date: TypeAlias = str | pd.Timestamp
 
 
 @dataclass(frozen=True)

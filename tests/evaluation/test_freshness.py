@@ -35,7 +35,7 @@ def test_an_unknown_time_zone_is_refused():
 
 
 def check(tables, days_later):
-    return check_freshness(build_panel(tables, Settings()), SATURDAY + timedelta(days_later), Schedule(), "till.csv")
+    return check_freshness(build_panel(tables, Settings()), SATURDAY + timedelta(days_later), "till.csv", limit=7)
 
 
 def test_stale_sales_give_a_warning_and_then_an_error(make_sales):

@@ -56,8 +56,9 @@ def test_late_runs_keep_their_day_and_stale_sales_warn_and_then_fail(home, shop,
         flow(shop, Path("bandcast-out"))
         return capsys.readouterr()
 
-    assert "missing" not in start(weekly, "08-21").err
-    assert "2 day(s) missing" in start(daily, "09-01").err
+    assert "missing" not in start(weekly, "08-21").out
+    assert "2 day(s) missing" in start(daily, "09-01").out
+    assert "2 day(s) missing" in Path("bandcast-out/report.html").read_text()
     start(daily, "08-25")
     start(weekly, "08-28")
     assert published_cutoff() == "2023-08-31"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
-from pipeline.evaluation.metrics import score_rows, series_scales, summarise
+from pipeline.evaluation.metrics import row_scales, score_rows, summarise
 from pipeline.quantiles import quantile_columns
 
 
@@ -23,7 +23,7 @@ def score_by(rows: pd.DataFrame, panel: Panel, levels: Sequence[int], by: Sequen
     `loss` is in each series' week-on-week changes of the year before. `coverage_gap` is coverage minus the level,
     and `coverage_error` its size, both as means over the levels; an outcome on a bound counts on either side.
     """
-    scale = series_scales(panel.sales[:, : panel.day_of(rows["cutoff"].min()) + 1])[panel.series_of(rows)]
+    scale = row_scales(panel, rows, rows["cutoff"].min())
     rows, scale = rows[scale > 0], scale[scale > 0]
     means = summarise(score_rows(rows, levels, scale).assign(**{column: rows[column] for column in by}), by)
     surplus = np.array([means[f"coverage_{level}"] - level / 100 for level in levels])

@@ -90,7 +90,7 @@ def _plan(cutoffs: list[pd.Timestamp], settings: Settings) -> list[_Stretch]:
         if version is not None:
             choices.append(_Stretch(version.trained_through, version, []))
         best = max(choices, key=lambda stretch: stretch.trained_through, default=None)
-        if best is None or 0 < settings.backtest.refit_every <= (cutoff - best.trained_through).days:
+        if best is None or settings.backtest.refit_due((cutoff - best.trained_through).days):
             best = _Stretch(cutoff, None, [])
         if not best.cutoffs:
             stretches.append(best)

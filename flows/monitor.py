@@ -43,7 +43,7 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
 def _score(inputs: Inputs) -> pd.DataFrame:
     store, panel, settings = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel, inputs.settings
     reach = _DAYS_SHOWN + settings.monitoring.days + settings.horizon
-    cutoffs = [cutoff for cutoff in store.cutoffs() if 0 < (panel.cutoff - cutoff).days <= reach]
+    cutoffs = store.cutoffs_before(panel.cutoff, reach)
     if not cutoffs:
         return pd.DataFrame()
     scores = rolling_scores(score_issued(map(store.read, cutoffs), panel, settings), settings)

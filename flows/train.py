@@ -46,9 +46,9 @@ def fit_and_register(inputs: Inputs, run: Run) -> tuple[Version, Forecaster]:
 
 def model_as_of(inputs: Inputs, run: Run) -> tuple[Version, Forecaster]:
     """A model that saw nothing after the inputs' cutoff. One is trained if none is as fresh as a back-test's."""
-    registry, cutoff, days = Registry(inputs.name), inputs.panel.cutoff, inputs.settings.backtest.refit_every
+    registry, cutoff = Registry(inputs.name), inputs.panel.cutoff
     version = registry.newest_until(cutoff, inputs.settings)
-    if version is not None and not 0 < days <= (cutoff - version.trained_through).days:
+    if version is not None and not inputs.settings.backtest.refit_due((cutoff - version.trained_through).days):
         return version, load_model(registry, version)
     with run.child(f"train {cutoff:%F}") as child:
         return fit_and_register(inputs, child)

@@ -16,6 +16,11 @@ def alphas_of(levels: Iterable[int]) -> np.ndarray:
     return np.array(list(quantile_columns(levels).values()))
 
 
+def edges_of(alphas: np.ndarray) -> np.ndarray:
+    """[quantile + 1]: the limits of the range of probability that each quantile stands for."""
+    return np.r_[0, (alphas[:-1] + alphas[1:]) / 2, 1]
+
+
 def published_columns(levels: Iterable[int]) -> list[str]:
     """The same columns in the order of the output files."""
     return ["median", *(f"{side}_{level}" for level in sorted(levels) for side in ("lower", "upper"))]

@@ -12,8 +12,8 @@ from pipeline.features.sell_outs import TradingCurve, estimate_demand
 from pipeline.model.calibration import Calibration, uncalibrated
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
-from pipeline.model.forecaster import fit, issue
-from pipeline.model.training import Epoch, OnEpoch
+from pipeline.model.forecaster import Forecaster, fit, issue
+from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 
 
@@ -58,7 +58,7 @@ def backtest(panel: Panel, settings: Settings, start: pd.Timestamp | None = None
 
 def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
     """`start` is the first day forecast. Without it the period ends with the sales, and takes at most half of them."""
-    days, refit_every = settings.backtest.days, settings.backtest.refit_every
+    days = settings.backtest.days
     if panel.last_day == 0:
         raise InputError("sales: a back-test needs at least two days of sales. Add more, or just train and forecast.")
     room = panel.last_day + 1 - days >= 4 * settings.horizon + 28
@@ -73,14 +73,17 @@ def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = No
     last = min(first + days - 1, panel.last_day)
     groups: list[list[int]] = []
     for cutoff in range(first - 1, last, settings.horizon):
-        if not groups or 0 < refit_every <= cutoff - groups[-1][0]:
+        if not groups or settings.backtest.refit_due(cutoff - groups[-1][0]):
             groups.append([])
         groups[-1].append(cutoff)
     return [Fold(tuple(map(panel.date_of, group)), panel.date_of(last)) for group in groups]
 
 
-def run_fold(panel: Panel, settings: Settings, fold: Fold, on_epoch: OnEpoch | None = None) -> FoldResult:
-    model = fit(panel.cut(fold.cutoffs[0]), settings, on_epoch)
+def run_fold(panel: Panel, settings: Settings, fold: Fold) -> FoldResult:
+    return replay(panel, fit(panel.cut(fold.cutoffs[0]), settings), fold)
+
+
+def replay(panel: Panel, model: Forecaster, fold: Fold) -> FoldResult:
     drafts = [model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs]
     curve = model.encoding.trading_curve
     return FoldResult(fold, drafts, model.calibration, model.dependence, curve, model.epochs, model.warnings)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from pipeline.data.panel import Panel
 from pipeline.data.tables import id_columns
 from pipeline.model.loss import asymmetric_loss
 from pipeline.quantiles import alphas_of, quantile_columns
@@ -16,12 +17,8 @@ _BAND_CONFIDENCE = 0.95
 _BLOCKS_WANTED = 8
 
 
-def headline(rows: pd.DataFrame, levels: Sequence[int]) -> dict[str, float]:
-    """The few numbers by which runs are compared; none if no row has a `demand`."""
-    return headline_of(summarise(score_rows(rows, levels)).iloc[0], levels) if rows["demand"].notna().any() else {}
-
-
 def headline_of(summary: pd.Series, levels: Sequence[int]) -> dict[str, float]:
+    """The few numbers by which runs are compared; none if no row had a `demand`."""
     names = [f"{name}_{level}" for name in ("coverage", "width") for level in levels]
     names += ["coverage_error", "quantile_loss", "scaled_loss", "median_error", "bias"]
     return {name: float(summary[name]) for name in names if pd.notna(summary.get(name))}
@@ -83,6 +80,11 @@ def series_scales(sales: np.ndarray) -> np.ndarray:
     change = np.abs(year[:, 7:] - year[:, :-7])
     scale = np.nansum(change, axis=1) / np.maximum(np.isfinite(change).sum(axis=1), 1)
     return np.where(scale > 0, scale, np.nan)
+
+
+def row_scales(panel: Panel, rows: pd.DataFrame, cutoff: pd.Timestamp) -> np.ndarray:
+    """[row]: the scale of each row's series, from the sales up to `cutoff`."""
+    return series_scales(panel.sales[:, : panel.day_of(cutoff) + 1])[panel.series_of(rows)]
 
 
 def _numbered(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:

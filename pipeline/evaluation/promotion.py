@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from pipeline.data.panel import Panel
 from pipeline.data.tables import id_columns
-from pipeline.evaluation.backtest import Backtest, Fold, FoldResult, combine, run_fold
+from pipeline.evaluation.backtest import Backtest, Fold, combine, replay, run_fold
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.daily import chance_error, score_days
 from pipeline.model.forecaster import Forecaster
@@ -90,7 +90,7 @@ def _compare(panel: Panel, champion: Forecaster | None, settings: Settings, back
     fold = Fold(tuple(map(panel.date_of, cutoffs)), panel.cutoff)
     theirs = None
     if champion is not None and (in_person or _recipe(champion.settings) != _recipe(settings)):
-        result = _replay(panel, champion, fold) if in_person else run_fold(panel, champion.settings, fold)
+        result = replay(panel, champion, fold) if in_person else run_fold(panel, champion.settings, fold)
         theirs = combine(panel, champion.settings, [result]).rows
     if backtest is None or theirs is not None:
         backtest = combine(panel, settings, [run_fold(panel, settings, fold)])
@@ -111,11 +111,6 @@ def _compare(panel: Panel, champion: Forecaster | None, settings: Settings, back
 
 def _recipe(settings: Settings) -> dict[str, object]:
     return settings.model_dump(include=MODEL_SETTINGS - {"name"})
-
-
-def _replay(panel: Panel, model: Forecaster, fold: Fold) -> FoldResult:
-    drafts = [model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs]
-    return FoldResult(fold, drafts, model.calibration, model.dependence, model.encoding.trading_curve, [], [])
 
 
 def _loss_check(rival: str, ours: pd.DataFrame, theirs: pd.DataFrame, settings: Settings) -> _Check:

@@ -22,7 +22,7 @@ from pipeline.data.panel import Panel
 from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Fold, combine, plan_folds, run_fold
-from pipeline.evaluation.metrics import score_rows, series_scales, summarise
+from pipeline.evaluation.metrics import row_scales, score_rows, summarise
 from pipeline.evaluation.search_space import Choice, Value, apply_choice, search_space
 from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
@@ -103,7 +103,7 @@ def period_loss(plan: Plan, job: Job) -> float:
         return math.nan
     if rows.empty:
         return math.nan
-    scale = series_scales(panel.sales[:, : panel.day_of(period.cutoffs[0]) + 1])[panel.series_of(rows)]
+    scale = row_scales(panel, rows, period.cutoffs[0])
     return float(summarise(score_rows(rows, settings.levels, scale))["scaled_loss"].iloc[0])
 
 

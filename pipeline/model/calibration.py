@@ -18,7 +18,7 @@ from scipy.special import ndtri
 
 from pipeline.errors import InputError
 from pipeline.model.draft import Draft
-from pipeline.quantiles import alphas_of
+from pipeline.quantiles import alphas_of, edges_of
 
 REVISABLE_DAYS = 14
 OUTCOME_DAYS = 56  # how far back a draft reports outcomes, for runs that were skipped
@@ -187,7 +187,7 @@ def share_below(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray) ->
     quantiles that they cover. It counts as the chance of being below, which averages α if the forecast is right.
     """
     bounds, outcomes = bounds.astype(np.float32), outcomes.astype(np.float32)[:, None]
-    edges = np.r_[0, (alphas[:-1] + alphas[1:]) / 2, 1]
+    edges = edges_of(alphas)
     low, high = edges[(bounds < outcomes).sum(axis=1)], edges[(bounds <= outcomes).sum(axis=1)]
     tied = (alphas - low[:, None]) / np.maximum(high - low, 1e-9)[:, None]
     return np.where(bounds == outcomes, tied, outcomes < bounds)

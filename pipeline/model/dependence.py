@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from scipy.special import ndtri
 
 from pipeline.data.tables import id_columns
-from pipeline.quantiles import alphas_of, quantile_columns
+from pipeline.quantiles import alphas_of, edges_of, quantile_columns
 
 # The defaults count for as much as this many independent totals.
 _PRIOR_TOTALS = 24
@@ -50,7 +50,7 @@ def _normal_scores(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray)
     left = np.clip(below - 1, 0, len(alphas) - 2)
     share = (outcomes - bounds[row, left]) / np.maximum(bounds[row, left + 1] - bounds[row, left], 1e-9)
     between = scores[left] + share * np.diff(scores)[left]
-    edges = np.r_[0, (alphas[:-1] + alphas[1:]) / 2, 1]
+    edges = edges_of(alphas)
     tied = ndtri((edges[below] + edges[reached]) / 2)
     return np.where(reached > below, tied, between).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
 

@@ -44,7 +44,7 @@ def descend(
 ) -> tuple[Descent, float]:
     """One step for each of `batches`, [step, network, row number]. Returns the mean loss per quantile too."""
     targets = np.column_stack([inputs.scales, demand / inputs.anchor.error]).astype(np.float32)
-    table_rows = architecture.table_rows(inputs.codes)[0] if len(inputs.codes) else inputs.codes
+    table_rows = architecture.table_rows(inputs.codes)[0]
     *arrays, loss = compiled_epoch(architecture)(
         *state, inputs.window, inputs.dense, table_rows, targets, batches.astype(np.int32), np.array(pace, "f4")
     )

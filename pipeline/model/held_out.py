@@ -36,12 +36,8 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
     calibration = warm_up(levels, panel.cutoff, ids, ledger, demand, counted, settings.calibration.rate)
     dates = pd.date_range(panel.start, panel.cutoff)
     table = panel.series[panel.keys].iloc[rows.series].reset_index(drop=True)
-    table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon)
+    table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon, demand=demand)
     table[list(quantile_columns(levels))] = bounds
-    actual = rows.at(panel.sales, rows.day)
-    table = table.assign(
-        special=days_to_event == 0, closed=False, actual=actual, demand=demand, sold_out=demand > actual
-    )
     return calibration, fit_dependence(table, levels)
 
 

@@ -53,7 +53,7 @@ def save_forecaster(forecaster: Forecaster, folder: Path) -> None:
 def load_forecaster(folder: Path) -> Forecaster:
     try:
         description = json.loads((folder / "model.json").read_text(encoding="utf-8"))
-        _check_format(description["format"], MODEL_FORMAT, folder)
+        check_format(description["format"], MODEL_FORMAT, folder)
         return Forecaster(
             settings=Settings.model_validate(description["settings"]),
             trained_through=pd.Timestamp(description["trained_through"]),
@@ -88,7 +88,7 @@ def load_calibration(path: Path) -> Calibration:
     try:
         arrays = _load_arrays(path)
         header = json.loads(arrays["header"].tobytes())
-        _check_format(header["format"], CALIBRATION_FORMAT, path)
+        check_format(header["format"], CALIBRATION_FORMAT, path)
         return Calibration(
             levels=tuple(header["levels"]),
             cutoff=pd.Timestamp(header["cutoff"]),
@@ -102,7 +102,7 @@ def load_calibration(path: Path) -> Calibration:
         raise InputError(f"{path}: not a readable calibration ({error}). Restore it from a backup.") from error
 
 
-def _check_format(found: int, newest: int, path: Path) -> None:
+def check_format(found: int, newest: int, path: Path) -> None:
     if found > newest:
         raise InputError(f"{path}: written in format {found}, and this Bandcast reads up to {newest}. Upgrade it.")
 

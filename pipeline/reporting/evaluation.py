@@ -12,7 +12,7 @@ from pipeline.decisions.totals import ALL_PRODUCTS, totals_of
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.baseline import baseline_for
-from pipeline.evaluation.metrics import headline_of, score_rows, series_scales, summarise
+from pipeline.evaluation.metrics import headline_of, row_scales, score_rows, summarise
 from pipeline.settings import Settings
 
 METRICS_VERSION = 1
@@ -75,7 +75,7 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         )
     rows, levels = with_orders(backtest.rows, panel, settings), settings.levels
     baseline = baseline_for(panel, settings, backtest.rows)
-    scale = series_scales(panel.sales[:, : panel.day_of(rows["cutoff"].min()) + 1])[panel.series_of(rows)]
+    scale = row_scales(panel, rows, rows["cutoff"].min())
     groupings = {"overall": [], "by_horizon": ["horizon"], "by_weekday": ["weekday"], "by_special_day": ["special"]}
     with_series = groupings | {"by_series": panel.keys}
 

@@ -21,6 +21,9 @@ class Backtest(Section):
     days: int = Field(112, ge=1)
     refit_every: int = Field(56, ge=0)
 
+    def refit_due(self, age_days: int) -> bool:
+        return 0 < self.refit_every <= age_days
+
 
 class Settings(Section):
     name: str | None = None

@@ -21,7 +21,7 @@ from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast, Forecaster
-from pipeline.model.storage import load_calibration, save_calibration
+from pipeline.model.storage import check_format, load_calibration, save_calibration
 
 FORECAST_FORMAT = 1
 _FORMAT_KEY = b"bandcast_format"
@@ -92,6 +92,9 @@ class ForecastStore:
         """In ascending order."""
         return _days(self.folder, ".parquet")
 
+    def cutoffs_before(self, cutoff: pd.Timestamp, within_days: int) -> list[pd.Timestamp]:
+        return [day for day in self.cutoffs() if 0 < (cutoff - day).days <= within_days]
+
     def read(self, cutoff: pd.Timestamp) -> pd.DataFrame:
         """The columns of `Forecast.rows` and of `Origin`."""
         path = self._path(cutoff)
@@ -101,10 +104,7 @@ class ForecastStore:
             found = int((table.schema.metadata or {})[_FORMAT_KEY])
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path}: not a readable forecast ({error}). Restore the file, or delete it.") from error
-        if found > FORECAST_FORMAT:
-            raise InputError(
-                f"{path}: written in format {found}, and this Bandcast reads up to {FORECAST_FORMAT}. Upgrade it."
-            )
+        check_format(found, FORECAST_FORMAT, path)
         return table.to_pandas()
 
     def calibration_before(self, cutoff: pd.Timestamp, within_days: int | None = None) -> Calibration | None:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.evaluation.metrics import headline, score_rows, series_scales, summarise
+from pipeline.evaluation.metrics import headline_of, score_rows, series_scales, summarise
 
 
 def forecasts(demand, lower=8.0, median=10.0, upper=14.0, days=None, **columns):
@@ -83,6 +83,9 @@ def test_one_day_proves_nothing():
 
 
 def test_the_headline_has_only_what_could_be_scored():
+    def headline(rows, levels):
+        return headline_of(summarise(score_rows(rows, levels)).iloc[0], levels)
+
     assert headline(forecasts([np.nan]), [80]) == {}
     expected = {"coverage_80": 1, "width_80": 6, "coverage_error": 0.2, "quantile_loss": 2.2 / 3}
     assert headline(forecasts([11]), [80]) == pytest.approx(expected | {"median_error": 1, "bias": -1})

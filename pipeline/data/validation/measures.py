@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.data.special_days import LONGEST_EVENT
 from pipeline.data.tables import Tables
 
 
@@ -20,7 +21,7 @@ class StoreDays:
         self.explained = pd.DataFrame(False, self.dates, totals.columns)
         for span in [] if tables.calendar is None else tables.calendar.itertuples():
             # A long event, such as school holidays, does not explain why a store sold nothing.
-            if span.kind != "event" or (span.end - span.start).days < 3:
+            if span.kind != "event" or (span.end - span.start).days < LONGEST_EVENT:
                 stores = pd.isna(span.store) | (totals.columns == span.store)
                 self.explained.iloc[self.dates.slice_indexer(span.start, span.end), stores] = True
 

@@ -1,5 +1,6 @@
 """Rolling back-tests. Each fold fits once and drafts its cutoffs; calibration then runs through them all in order."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,16 +20,20 @@ from pipeline.settings import Settings
 
 @dataclass(frozen=True)
 class Fold:
-    """The model is fitted at the first of `cutoffs`. `end` is the last day of the whole back-test."""
+    """The model is fitted at the first of `cutoffs`. `end` is the last day of the whole back-test.
+
+    Forecasts from `slice_cutoffs` serve only the scores by horizon and by weekday, and teach the calibration nothing.
+    """
 
     cutoffs: tuple[pd.Timestamp, ...]
     end: pd.Timestamp
+    slice_cutoffs: tuple[pd.Timestamp, ...] = ()
 
 
 @dataclass(frozen=True)
 class FoldResult:
     fold: Fold
-    drafts: list[Draft]
+    drafts: list[Draft]  # one for each cutoff of either kind, in order
     calibration: Calibration
     dependence: Dependence
     trading_curve: TradingCurve | None
@@ -41,6 +46,7 @@ class Backtest:
     """`rows` and `uncalibrated` hold the days with recorded sales; `forecasts` holds every day that was forecast.
 
     `actual` is what sold. `demand` is the same, or an estimate on a day that `sold_out` (NaN if it did so too early).
+    `slice_rows` and `slice_uncalibrated` are the same from cutoffs on every weekday, where `rows` has them on fewer.
     """
 
     rows: pd.DataFrame
@@ -50,6 +56,8 @@ class Backtest:
     anomalies: pd.DataFrame
     epochs: list[Epoch]
     warnings: list[str]
+    slice_rows: pd.DataFrame | None = None
+    slice_uncalibrated: pd.DataFrame | None = None
 
 
 def backtest(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> Backtest:
@@ -71,12 +79,17 @@ def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = No
                 f"{panel.date_of(1):%Y-%m-%d} to {panel.cutoff:%Y-%m-%d}, the last with sales."
             )
     last = min(first + days - 1, panel.last_day)
+    cutoffs = range(first - 1, last, settings.horizon)
     groups: list[list[int]] = []
-    for cutoff in range(first - 1, last, settings.horizon):
+    for cutoff in cutoffs:
         if not groups or settings.backtest.refit_due(cutoff - groups[-1][0]):
             groups.append([])
         groups[-1].append(cutoff)
-    return [Fold(tuple(map(panel.date_of, group)), panel.date_of(last)) for group in groups]
+    for_slices, folds = _on_every_weekday(cutoffs), []
+    for group in groups:
+        own = [day for day in for_slices if group[0] <= day < group[-1] + settings.horizon]
+        folds.append(Fold(tuple(map(panel.date_of, group)), panel.date_of(last), tuple(map(panel.date_of, own))))
+    return folds
 
 
 def run_fold(panel: Panel, settings: Settings, fold: Fold) -> FoldResult:
@@ -84,31 +97,40 @@ def run_fold(panel: Panel, settings: Settings, fold: Fold) -> FoldResult:
 
 
 def replay(panel: Panel, model: Forecaster, fold: Fold) -> FoldResult:
-    drafts = [model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs]
+    drafts = [model.draft(panel.cut(cutoff)) for cutoff in sorted({*fold.cutoffs, *fold.slice_cutoffs})]
     curve = model.encoding.trading_curve
     return FoldResult(fold, drafts, model.calibration, model.dependence, curve, model.epochs, model.warnings)
 
 
 def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Backtest:
-    state, issued, raw = None, [], []
+    state, issued, raw = None, {}, {}
     for result in results:
         for draft in result.drafts:
             forecast = issue(draft, state, result.calibration, settings)
-            state = forecast.calibration
-            issued.append(forecast.rows)
-            raw.append(draft.table(uncalibrated(draft)))
+            if draft.cutoff in result.fold.cutoffs:
+                state = forecast.calibration
+            issued[draft.cutoff], raw[draft.cutoff] = forecast.rows, draft.table(uncalibrated(draft))
     final = results[-1]
-    forecasts = pd.concat(issued, ignore_index=True)
-    outcomes = outcomes_of(panel, final.trading_curve, forecasts, final.fold.end)
+    cutoffs = [cutoff for result in results for cutoff in result.fold.cutoffs]
+    slice_cutoffs = [cutoff for result in results for cutoff in result.fold.slice_cutoffs]
+
+    def recorded(tables: dict[pd.Timestamp, pd.DataFrame], chosen: list[pd.Timestamp]) -> pd.DataFrame:
+        rows = pd.concat([tables[cutoff] for cutoff in chosen], ignore_index=True)
+        outcomes = outcomes_of(panel, final.trading_curve, rows, final.fold.end)
+        return rows.join(outcomes, how="inner").reset_index(drop=True)
+
+    forecasts = pd.concat([issued[cutoff] for cutoff in cutoffs], ignore_index=True)
     warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
     return Backtest(
-        rows=forecasts.join(outcomes, how="inner").reset_index(drop=True),
-        uncalibrated=pd.concat(raw, ignore_index=True).join(outcomes, how="inner").reset_index(drop=True),
+        rows=recorded(issued, cutoffs),
+        uncalibrated=recorded(raw, cutoffs),
         forecasts=forecasts[forecasts["date"] <= final.fold.end].reset_index(drop=True),
         dependence={cutoff: result.dependence for result in results for cutoff in result.fold.cutoffs},
         anomalies=list_anomalies(panel.cut(final.fold.end), settings.features.detect_anomalies),
         epochs=final.epochs,
         warnings=warnings,
+        slice_rows=recorded(issued, slice_cutoffs) if slice_cutoffs else None,
+        slice_uncalibrated=recorded(raw, slice_cutoffs) if slice_cutoffs else None,
     )
 
 
@@ -122,6 +144,21 @@ def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFram
         "sold_out": False if panel.sold_out_at is None else ~np.isnan(panel.sold_out_at[cells]),
     }
     return pd.DataFrame(outcomes, index=rows.index).dropna(subset="actual")
+
+
+def _on_every_weekday(cutoffs: range) -> list[int]:
+    """Days spread over the same period, equally many on each weekday; none if `cutoffs` meet every weekday already.
+
+    Forecasts that are whole weeks apart put each horizon on one weekday, so its score would be that weekday's.
+    """
+    horizon = cutoffs.step
+    if horizon == 1 or len({day % 7 for day in cutoffs}) == 7:
+        return []
+    # Later days have no room for the whole horizon. They are taken only if a week of cutoffs needs them.
+    days = range(cutoffs.start, cutoffs.stop)[: max(cutoffs.stop - cutoffs.start - horizon + 1, 7)]
+    count = 7 * math.ceil(len(cutoffs) / 7)
+    turns = [(turn, days[turn % 7 :: 7]) for turn in range(count)]
+    return sorted({weekdays[turn * len(weekdays) // count] for turn, weekdays in turns if weekdays})
 
 
 def _caveats(panel: Panel, settings: Settings, results: list[FoldResult]) -> list[str]:

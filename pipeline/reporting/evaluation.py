@@ -1,5 +1,6 @@
 """Everything that a back-test shows, worked out once for the files, the page and the console."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from pipeline.evaluation.metrics import headline_of, row_scales, score_rows, sum
 from pipeline.settings import Settings
 
 METRICS_VERSION = 1
+_SLICES = {"by_horizon": ["horizon"], "by_weekday": ["weekday"]}
 
 
 @dataclass(frozen=True)
@@ -75,22 +77,25 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         )
     rows, levels = with_orders(backtest.rows, panel, settings), settings.levels
     baseline = baseline_for(panel, settings, backtest.rows)
-    scale = row_scales(panel, rows, rows["cutoff"].min())
-    groupings = {"overall": [], "by_horizon": ["horizon"], "by_weekday": ["weekday"], "by_special_day": ["special"]}
-    with_series = groupings | {"by_series": panel.keys}
+    slice_baseline = None if backtest.slice_rows is None else baseline_for(panel, settings, backtest.slice_rows)
+    groupings = {"overall": [], **_SLICES, "by_special_day": ["special"], "by_series": panel.keys}
 
-    def summaries(forecasts: pd.DataFrame, wanted: dict[str, list[str]]) -> dict[str, pd.DataFrame]:
-        scores = score_rows(forecasts, levels, scale)
-        return {name: summarise(scores, by) for name, by in wanted.items()}
+    def scored(forecasts: pd.DataFrame) -> pd.DataFrame:
+        return score_rows(forecasts, levels, row_scales(panel, forecasts, rows["cutoff"].min()))
+
+    def summaries(main: pd.DataFrame, sliced: pd.DataFrame | None, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+        scores = scored(main)
+        slice_scores = scores if sliced is None or sliced.empty else scored(sliced)
+        return {name: summarise(slice_scores if name in _SLICES else scores, groupings[name]) for name in names}
 
     ordered = "order" in rows and rows["order"].notna().any()
     return Evaluation(
         levels=levels,
         backtest=backtest,
         rows=rows,
-        model=summaries(rows, with_series),
-        baseline=summaries(baseline, with_series),
-        uncalibrated=summaries(backtest.uncalibrated, {name: groupings[name] for name in ("overall", "by_horizon")}),
+        model=summaries(rows, backtest.slice_rows, groupings),
+        baseline=summaries(baseline, slice_baseline, groupings),
+        uncalibrated=summaries(backtest.uncalibrated, backtest.slice_uncalibrated, ("overall", "by_horizon")),
         totals=score_totals(backtest, settings),
         orders=compare_rules(rows, baseline["median"], terms_of_rows(rows, panel, settings)) if ordered else None,
         assumed_prices=settings.orders.assumed_prices,

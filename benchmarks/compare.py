@@ -82,11 +82,12 @@ def report(runs: pd.DataFrame) -> None:
         return runs.pivot_table(measure, _CASE, "model", sort=False)
 
     ours = runs[runs["model"] == "bandcast"]
-    loss, error, seconds = by_case("loss"), by_case("coverage_error"), by_case("cpu_seconds")
+    loss, gap, seconds = by_case("loss"), by_case("cover_gap"), by_case("cpu_seconds")
     seeded = ours.pivot_table("loss", _CASE, "seed", sort=False)
     overall = {
-        "coverage error": error.mean(),
-        "worst error": error.max(),
+        "cover gap": gap.mean(),
+        "worst gap": gap.max(),
+        "coverage error": by_case("coverage_error").mean(),
         "most crossed": by_case("crossed").max(),
         "most negative": by_case("negative").max(),
         "CPU seconds": seconds.sum(),
@@ -99,9 +100,9 @@ def report(runs: pd.DataFrame) -> None:
         loss = loss.assign(ratio=ratios["bandcast"])
         show("Loss ÷ the best peer's by seed, geometric mean", seeded.div(best, axis=0).apply(gmean))
     show("Loss", loss.assign(lowest_seed=seeded.min(axis=1), highest_seed=seeded.max(axis=1)))
-    show("Coverage error", error.assign(uncalibrated=by_case("raw_coverage_error")["bandcast"]))
-    calibration = ours.groupby("seed")[["raw_coverage_error", "coverage_error"]].agg(["mean", "max"])
-    show("Coverage error by seed, before and after calibration", calibration)
+    show("Cover gap", gap.assign(uncalibrated=by_case("raw_cover_gap")["bandcast"]))
+    calibration = ours.groupby("seed")[["raw_cover_gap", "cover_gap"]].agg(["mean", "max"])
+    show("Cover gap by seed, before and after calibration", calibration)
     show("CPU seconds to fit and forecast", seconds)
     _report_coverage(ours)
     show("All cases", pd.DataFrame(overall))
@@ -115,12 +116,12 @@ def _report_coverage(ours: pd.DataFrame) -> None:
         ]
         return pd.concat(tables, ignore_index=True)
 
-    series = groups("series").groupby(["data", "case"], sort=False)["coverage_gap"]
+    series = groups("series").groupby(["data", "case"], sort=False)["cover_surplus"]
     show("Coverage minus level, over series and seeds", series.describe(percentiles=[0.1, 0.5, 0.9]))
     horizons = groups("horizon")
-    show("Coverage minus level, by horizon", horizons.pivot_table("coverage_gap", "horizon", "case"))
+    show("Coverage minus level, by horizon", horizons.pivot_table("cover_surplus", "horizon", "case"))
     special = groups("special").query("special").groupby(["data", "case"], sort=False)
-    show("Special days", special[["rows", "loss", "coverage_gap"]].mean())
+    show("Special days", special[["rows", "loss", "cover_surplus"]].mean())
 
 
 if __name__ == "__main__":

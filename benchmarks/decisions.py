@@ -29,7 +29,7 @@ def measure(source: Source, price: float, cost: float) -> dict[str, Any]:
     priced = replace(panel, products=panel.products.assign(price=price, cost=cost)) if assumed else panel
     evaluation = evaluate(priced, settings, tested)
     assert evaluation.orders is not None
-    coverage = ["of", "days", "rows", *(f"coverage_{level}" for level in settings.levels)]
+    coverage = ["of", "days", "rows", *(f"inside_{level}" for level in settings.levels)]
     prices = "assumed" if assumed or settings.orders.assumed_prices else "given"
     return {
         "rules": evaluation.orders.assign(prices=prices).to_dict("records") if "product" in panel.keys else [],

@@ -104,7 +104,7 @@ def level_shift(source: Source, seed: int) -> Figures:
             rows = roll(model, replace(panel, sales=np.where(after, scaled, panel.sales)))
             stage = np.digitize((rows["date"] - model.trained_through).dt.days - 1, list(_SHIFT_STAGES.values())) - 1
             staged = score_by(rows.assign(stage=stage), panel, settings.levels, ["stage"])
-            gaps = dict(zip(np.array([*_SHIFT_STAGES])[staged["stage"]].tolist(), staged["coverage_gap"], strict=True))
+            gaps = dict(zip(np.array([*_SHIFT_STAGES])[staged["stage"]].tolist(), staged["cover_surplus"], strict=True))
             figures.append({"part": f"horizon {horizon}", "variant": f"× {factor}"} | gaps)
     return figures
 

@@ -77,7 +77,7 @@ def _report_recipe(panels: dict[Source, Panel], seeds: list[int], journal: Journ
     by_seed = runs.pivot_table("coverage", cases, "seed", sort=False)
     show("Coverage", coverage.assign(mean=by_seed.mean(axis=1), lowest=by_seed.min(axis=1), top=by_seed.max(axis=1)))
     trainings = runs[runs["horizon"] == 1].groupby(["data", "training"], sort=False)
-    show("Joint against separate", trainings[["loss", "coverage_error", "crossed", "fit_seconds"]].mean())
+    show("Joint against separate", trainings[["loss", "cover_gap", "crossed", "fit_seconds"]].mean())
     epochs = runs.groupby(["data", "horizon"], sort=False)[["best_epoch", "last_epoch"]]
     show("Epochs", epochs.agg(["min", "median", "max"]))
     if figures:

@@ -20,16 +20,16 @@ def against(rows: pd.DataFrame, truth: Panel) -> pd.DataFrame:
 def score_by(rows: pd.DataFrame, panel: Panel, levels: Sequence[int], by: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each group of `by`. Series whose sales never changed before the first cutoff are left out.
 
-    `loss` is in each series' week-on-week changes of the year before. `coverage_gap` is coverage minus the level,
-    and `coverage_error` its size, both as means over the levels; an outcome on a bound counts on either side.
+    `loss` is in each series' week-on-week changes of the year before. `cover_surplus` is the share inside minus
+    the level, and `cover_gap` its size, both as means over the levels. docs/outputs.md defines the rest.
     """
     scale = row_scales(panel, rows, rows["cutoff"].min())
     rows, scale = rows[scale > 0], scale[scale > 0]
     means = summarise(score_rows(rows, levels, scale).assign(**{column: rows[column] for column in by}), by)
-    surplus = np.array([means[f"coverage_{level}"] - level / 100 for level in levels])
-    ties = np.array([means[f"on_bound_{level}"] for level in levels])
-    means = means.assign(loss=means["scaled_loss"], coverage_gap=(surplus - surplus.clip(0, ties)).mean(axis=0))
-    return means[[*by, "rows", "loss", "coverage_error", "coverage_gap", *(f"coverage_{level}" for level in levels)]]
+    surplus = np.mean([means[f"inside_{level}"] - level / 100 for level in levels], axis=0)
+    means = means.assign(loss=means["scaled_loss"], cover_surplus=surplus)
+    shares = [f"{name}_{level}" for name in ("inside", "coverage") for level in levels]
+    return means[[*by, "rows", "loss", "cover_gap", "cover_surplus", "coverage_error", *shares]]
 
 
 def score(rows: pd.DataFrame, panel: Panel, levels: Sequence[int]) -> dict[str, float]:

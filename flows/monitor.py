@@ -11,7 +11,8 @@ from flows.console import say, warn
 from flows.inputs import Inputs, load_inputs
 from flows.runs import tracked
 from flows.steps import command, step
-from pipeline.evaluation.monitoring import Drift, current_drift, rolling_scores, score_issued
+from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage, rolling_scores, score_issued
+from pipeline.settings import MAX_HORIZON
 from pipeline.settings.loading import load_settings
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.location import bandcast_home
@@ -28,7 +29,7 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
         say(f"No forecast issued for {inputs.name} in the last {_DAYS_SHOWN} days has met its sales yet.")
         return False
     drift, latest = current_drift(scores, inputs.settings), scores.iloc[-1]
-    covered = ", ".join(f"{latest[f'coverage_{level}']:.0%} at level {level}" for level in inputs.settings.levels)
+    covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
     summary = f"Over {latest['days']} day(s) up to {scores.index[-1]:%F}, the issued forecasts covered {covered}."
     say(summary)
     if drift is not None:
@@ -42,7 +43,7 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
 @step("score issued forecasts")
 def _score(inputs: Inputs) -> pd.DataFrame:
     store, panel, settings = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel, inputs.settings
-    reach = _DAYS_SHOWN + settings.monitoring.days + settings.horizon
+    reach = _DAYS_SHOWN + settings.monitoring.days + MAX_HORIZON  # the horizon may have been longer then
     cutoffs = store.cutoffs_before(panel.cutoff, reach)
     if not cutoffs:
         return pd.DataFrame()
@@ -67,5 +68,5 @@ def _announce(name: str, drift: Drift) -> None:
 def _log(inputs: Inputs, scores: pd.DataFrame, drift: Drift | None) -> None:
     with tracked(inputs, "monitor") as run:
         run.set_tags({"drifting": drift is not None})
-        for day, row in scores.filter(regex="^coverage_|_loss$").add_prefix("rolling_").iterrows():
-            run.log_metrics(row.to_dict(), step=(day - inputs.panel.cutoff).days)
+        for day, row in scores.filter(regex="^cover|_loss$").add_prefix("rolling_").iterrows():
+            run.log_metrics(row.dropna().to_dict(), step=(day - inputs.panel.cutoff).days)

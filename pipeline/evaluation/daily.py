@@ -5,29 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pipeline.model.calibration import share_below
-from pipeline.model.loss import asymmetric_loss
-from pipeline.quantiles import alphas_of, quantile_columns
+from pipeline.evaluation.metrics import loss_and_inside
 
 
 def score_days(rows: pd.DataFrame, levels: Sequence[int]) -> pd.DataFrame:
     """By `date`: the number of `rows` and of `series`, the summed `loss`, and the rows `inside_70`, and so on.
 
-    An outcome that equals a bound counts as partly inside. Otherwise a right forecast of small counts would
-    always seem to cover too much.
+    `rows_70` and `series_70` count only those that have the level. Days taken to be closed are left out.
     """
     rows = rows[rows["demand"].notna() & ~rows["closed"]]
-    columns, alphas = list(quantile_columns(levels)), alphas_of(levels)
-    bounds, demand = rows[columns].to_numpy(float), rows["demand"].to_numpy(float)
-    below = dict(zip(columns, share_below(bounds, demand, alphas).T, strict=True))
-    scores = {
-        "date": rows["date"],
-        "rows": 1,
-        "series": 1 / rows.groupby("date")["cutoff"].transform("nunique"),
-        "loss": asymmetric_loss(demand[:, None], bounds, alphas).mean(axis=1),
-        **{f"inside_{level}": below[f"upper_{level}"] - below[f"lower_{level}"] for level in levels},
-    }
-    return pd.DataFrame(scores).groupby("date").sum()
+    loss, inside = loss_and_inside(rows, levels)
+
+    def counts(scored: np.ndarray, suffix: str = "") -> dict[str, np.ndarray]:
+        forecasts = rows["cutoff"].where(scored).groupby(rows["date"]).transform("nunique").to_numpy()
+        return {f"rows{suffix}": scored.astype(int), f"series{suffix}": scored / np.maximum(forecasts, 1)}
+
+    scores = counts(np.ones(len(rows), bool)) | {"loss": loss}
+    for level in levels:
+        scores |= {f"inside_{level}": inside[level]} | counts(~np.isnan(inside[level]), f"_{level}")
+    return pd.DataFrame(scores, pd.Index(rows["date"])).groupby("date").sum()
 
 
 def chance_error(level: int, outcomes: float | pd.Series) -> float | pd.Series:

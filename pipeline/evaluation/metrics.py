@@ -1,6 +1,7 @@
 """Scores for each row first, then their means over any grouping. docs/outputs.md defines each one."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy.special import stdtrit
 
 from pipeline.data.panel import Panel
 from pipeline.data.tables import id_columns
+from pipeline.model.calibration import share_below
 from pipeline.model.loss import asymmetric_loss
 from pipeline.quantiles import alphas_of, quantile_columns
 
@@ -19,16 +21,45 @@ _BLOCKS_WANTED = 8
 
 def headline_of(summary: pd.Series, levels: Sequence[int]) -> dict[str, float]:
     """The few numbers by which runs are compared; none if no row had a `demand`."""
-    names = [f"{name}_{level}" for name in ("coverage", "width") for level in levels]
+    names = ["cover_gap", *(f"{name}_{level}" for name in ("inside", "coverage", "width") for level in levels)]
     names += ["coverage_error", "quantile_loss", "scaled_loss", "median_error", "bias"]
     return {name: float(summary[name]) for name in names if pd.notna(summary.get(name))}
 
 
+def levels_of(columns: Iterable[str], score: str) -> list[int]:
+    """The levels for which there is a column such as `inside_80`, in ascending order."""
+    return sorted(int(found[1]) for name in columns if (found := re.fullmatch(rf"{score}_(\d+)", name)))
+
+
+def loss_and_inside(rows: pd.DataFrame, levels: Sequence[int]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Each row's quantile loss, and for each level how far `demand` was inside the interval, from 0 to 1.
+
+    An outcome that equals a bound counts as partly inside. Otherwise a right forecast of small counts would always
+    seem to cover too much. A row is scored at those of `levels` that it has bounds for, and is NaN at the others.
+    """
+    demand = rows["demand"].to_numpy(float)
+    loss, inside = np.full(len(rows), np.nan), {level: np.full(len(rows), np.nan) for level in levels}
+    has = pd.DataFrame({level: rows[f"lower_{level}"].notna().to_numpy() & ~np.isnan(demand) for level in levels})
+    for alike in has.groupby(list(has)).indices.values():
+        own = [level for level in levels if has[level].iloc[alike[0]]]
+        columns, alphas = list(quantile_columns(own)), alphas_of(own)
+        bounds = rows[columns].to_numpy(float)[alike]
+        loss[alike] = asymmetric_loss(demand[alike, None], bounds, alphas).mean(axis=1)
+        below = dict(zip(columns, share_below(bounds, demand[alike], alphas).T, strict=True))
+        for level in own:
+            inside[level][alike] = below[f"upper_{level}"] - below[f"lower_{level}"]
+    return loss, inside
+
+
+def cover_gap(inside: Mapping[int, pd.Series]) -> pd.Series:
+    """The distance of each level's mean share inside from that level, averaged over the levels that have one."""
+    return pd.DataFrame({level: share - level / 100 for level, share in inside.items()}).abs().mean(axis=1)
+
+
 def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | None = None) -> pd.DataFrame:
-    """Scores the bounds against `demand`; NaN where that is unknown. With each row's `scale`, adds `scaled_loss`."""
-    demand, columns = rows["demand"].to_numpy(float), quantile_columns(levels)
-    unknown = np.where(np.isnan(demand), np.nan, 0)
-    loss = asymmetric_loss(demand[:, None], rows[list(columns)].to_numpy(float), alphas_of(levels)).mean(axis=1)
+    """Scores the bounds against `demand`; NaN where either is unknown. With each row's `scale`, adds `scaled_loss`."""
+    demand = rows["demand"].to_numpy(float)
+    loss, inside = loss_and_inside(rows, levels)
     excess = rows["median"].to_numpy(float) - demand
     scores = {"demand": demand, "quantile_loss": loss, "median_error": np.abs(excess), "bias": excess}
     if scale is not None:
@@ -36,7 +67,9 @@ def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | No
     for level in levels:
         lower, upper = rows[f"lower_{level}"].to_numpy(float), rows[f"upper_{level}"].to_numpy(float)
         missed_by = np.maximum(lower - demand, 0) + np.maximum(demand - upper, 0)
+        unknown = np.where(np.isnan(inside[level]), np.nan, 0)
         at_level = {
+            "inside": inside[level],
             "coverage": (lower <= demand) & (demand <= upper),
             "on_bound": (demand == lower) | (demand == upper),
             "below": demand < lower,
@@ -48,8 +81,9 @@ def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | No
         if "sold_out" in rows and rows["sold_out"].any():
             # All that is certain of a sold-out day is that demand was no less than sales.
             sold, sold_out = rows["actual"].to_numpy(float), rows["sold_out"].to_numpy(bool)
-            scores[f"proven_min_{level}"] = ~sold_out & (lower <= sold) & (sold <= upper)
-            scores[f"proven_max_{level}"] = (sold_out | (lower <= sold)) & (sold <= upper)
+            least, most = ~sold_out & (lower <= sold) & (sold <= upper), (sold_out | (lower <= sold)) & (sold <= upper)
+            scores[f"proven_min_{level}"] = np.where(np.isnan(lower), np.nan, least)
+            scores[f"proven_max_{level}"] = np.where(np.isnan(lower), np.nan, most)
     labels = rows[[label for label in _LABELS if label in rows]].assign(weekday=rows["date"].dt.day_of_week + 1)
     return pd.concat([labels, pd.DataFrame(scores, index=rows.index, dtype=float)], axis=1)
 
@@ -63,14 +97,16 @@ def summarise(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     if "scaled_loss" in scores:  # each series counts alike, however many days it has
         of_series = scores["scaled_loss"].groupby([group, _numbered(scores, id_columns(scores))]).mean()
         summary["scaled_loss"] = of_series.groupby(level=0).mean()
-    block, gaps = _blocks(scores), []
-    for level in (int(name.removeprefix("coverage_")) for name in means if name.startswith("coverage_")):
-        band = _coverage_band(scores[f"coverage_{level}"].to_numpy(), group, block)
-        summary[f"coverage_low_{level}"], summary[f"coverage_high_{level}"] = band
-        # An outcome on a bound, like no sales on a bound of zero, may count on either side.
+    block, levels, least_gaps = _blocks(scores), levels_of(means, "inside"), {}
+    for level in levels:
+        for share in ("inside", "coverage"):
+            band = _coverage_band(scores[f"{share}_{level}"].to_numpy(), group, block)
+            summary[f"{share}_low_{level}"], summary[f"{share}_high_{level}"] = band
+        # The lenient measure counts an outcome on a bound on whichever side suits it.
         surplus = means[f"coverage_{level}"] - level / 100
-        gaps.append(np.maximum(surplus - means[f"on_bound_{level}"], -surplus).clip(lower=0))
-    summary["coverage_error"] = sum(gaps) / len(gaps)
+        least_gaps[level] = np.maximum(surplus - means[f"on_bound_{level}"], -surplus).clip(lower=0)
+    summary["cover_gap"] = cover_gap({level: means[f"inside_{level}"] for level in levels})
+    summary["coverage_error"] = pd.DataFrame(least_gaps).mean(axis=1)
     return pd.concat([scores[list(by)].iloc[first].reset_index(drop=True), pd.DataFrame(summary)], axis=1)
 
 
@@ -103,7 +139,7 @@ def _coverage_band(inside: np.ndarray, group: np.ndarray, block: np.ndarray) -> 
     shape = group.max(initial=-1) + 1, block.max(initial=0) + 1
     cell, size = group * shape[1] + block, shape[0] * shape[1]
     counts = np.bincount(cell, ~np.isnan(inside), size).reshape(shape)
-    hits = np.bincount(cell, inside == 1, size).reshape(shape)
+    hits = np.bincount(cell, np.nan_to_num(inside), size).reshape(shape)
     rows, blocks = counts.sum(axis=1), (counts > 0).sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = hits.sum(axis=1) / rows

@@ -40,23 +40,23 @@ def fan_chart(timeline: Timeline, series: int, title: str) -> bytes:
 
 
 def coverage_chart(evaluation: Evaluation) -> bytes:
-    """Nominal against observed coverage, with its uncertainty band."""
+    """Nominal against observed coverage, with its uncertainty band. An outcome on a bound counts in part."""
     levels = np.array(evaluation.levels)
 
-    def observed(summaries: dict[str, pd.DataFrame], name: str = "coverage") -> np.ndarray:
+    def observed(summaries: dict[str, pd.DataFrame], name: str = "inside") -> np.ndarray:
         return 100 * summaries["overall"][[f"{name}_{level}" for level in levels]].to_numpy()[0]
 
     figure = Figure(figsize=(5.5, 5))
     axes = figure.add_axes((0.13, 0.11, 0.82, 0.78))
     axes.axline((levels[0], levels[0]), slope=1, color=_INK, linewidth=0.8, linestyle="--", label="As stated")
-    band = observed(evaluation.model, "coverage_low"), observed(evaluation.model, "coverage_high")
+    band = observed(evaluation.model, "inside_low"), observed(evaluation.model, "inside_high")
     axes.vlines(levels, *band, color=_BLUE, alpha=0.25, linewidth=7)
     axes.plot(levels, observed(evaluation.baseline), "s:", color=_GREY, markersize=4, label="Seasonal naive")
     axes.plot(levels, observed(evaluation.uncalibrated), "^:", color=_RED, markersize=4, label="Before calibration")
     axes.plot(levels, observed(evaluation.model), "o-", color=_BLUE, label="Bandcast, with 95% band")
     axes.set(xlabel="Nominal coverage (%)", ylabel="Observed coverage (%)", xticks=levels)
     axes.legend(loc="best", frameon=False, fontsize=9)
-    return _finished(figure, "Coverage in the back-test")
+    return _finished(figure, f"Back-test coverage: {100 * evaluation.overall['cover_gap']:.1f} points off on average")
 
 
 def _finished(figure: Figure, title: str) -> bytes:

@@ -35,7 +35,7 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
     ]
     if results.evaluation:
         scores = results.evaluation.model["by_series"].query("rows > 0")
-        for index, coverage in zip(panel.series_of(scores), scores[f"coverage_{level}"], strict=True):
+        for index, coverage in zip(panel.series_of(scores), scores[f"inside_{level}"], strict=True):
             series[index]["coverage"] = round(coverage, 3)
     return {
         "start": f"{timeline.dates[0]:%Y-%m-%d}",

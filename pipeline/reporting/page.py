@@ -30,7 +30,7 @@ def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
         explorer=explorer_data(results, timeline),
         fan_chart=base64.b64encode(fan_chart).decode(),
         worst=trust.worst_series(results, evaluation).to_dict("records") if evaluation else [],
-        issued=trust.issued_summary(results),
+        issued=trust.issued_record(results),
     )
 
 

@@ -22,21 +22,25 @@ def summary(results: Results, out: Path) -> str:
 
 def _backtest(evaluation: Evaluation) -> list[str]:
     overall, raw, dates = evaluation.overall, evaluation.uncalibrated["overall"].iloc[0], evaluation.rows["date"]
-    table = [["Interval", "Coverage", "95% band", "Uncalibrated", "Below", "Above", "Width"]]
+    table = [["Interval", "Coverage", "95% band", "Uncalibrated", "With ties", "Below", "Above", "Width"]]
     for level in evaluation.levels:
-        band = f"{overall[f'coverage_low_{level}']:.0%} to {overall[f'coverage_high_{level}']:.0%}"
-        coverage, below, above = (percent(overall[f"{name}_{level}"], 1) for name in ("coverage", "below", "above"))
-        before = percent(raw[f"coverage_{level}"], 1)
-        table.append([f"{level}%", coverage, band, before, below, above, amount(overall[f"width_{level}"])])
+        band = f"{overall[f'inside_low_{level}']:.0%} to {overall[f'inside_high_{level}']:.0%}"
+        inside, before = (percent(scores[f"inside_{level}"], 1) for scores in (overall, raw))
+        shares = [percent(overall[f"{name}_{level}"], 1) for name in ("coverage", "below", "above")]
+        table.append([f"{level}%", inside, band, before, *shares, amount(overall[f"width_{level}"])])
     lines = [
         f"Back-test of {count(len(evaluation.model['by_series']), 'series')}, {dates.min():%Y-%m-%d} to "
         f"{dates.max():%Y-%m-%d}, up to {count(evaluation.rows['horizon'].max(), 'day')} ahead:",
         *_aligned(table),
+        f"Coverage is {100 * overall['cover_gap']:.1f} points from the stated level, on average over the levels.",
         wording.gain_over_baseline(evaluation.gain),
     ]
     level = wording.main_level(evaluation.levels)
     if (ties := overall[f"on_bound_{level}"]) >= 0.02:
-        lines.append(f"At {level}%, coverage includes the {ties:.0%} of days that fell exactly on a bound, such as 0.")
+        lines.append(
+            f"At {level}%, {ties:.0%} of days fell exactly on a bound, such as 0. "
+            'They count in part under "Coverage", and in full under "With ties".'
+        )
     if sold_out := evaluation.rows["sold_out"].mean():
         lines.append(f"{sold_out:.1%} of days sold out, and are scored on an estimate of their demand.")
     return lines

@@ -1,9 +1,11 @@
 """The page's judgement of past forecasts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from pipeline.evaluation.metrics import score_rows, summarise
+from pipeline.evaluation.metrics import levels_of, score_rows, summarise
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
 from pipeline.reporting.results import Results
@@ -15,11 +17,11 @@ _WIDEST_BAND = 0.3
 
 def verdict(summary: pd.Series, level: int) -> str:
     """Whether the intervals were `narrow`, `wide` or `right`, or `unknown` if too few days tell."""
-    low, high, stated = summary[f"coverage_low_{level}"], summary[f"coverage_high_{level}"], level / 100
-    coverage, ties = summary[f"coverage_{level}"], summary[f"on_bound_{level}"]
+    low, coverage, high = (summary[f"{name}_{level}"] for name in ("inside_low", "inside", "inside_high"))
+    stated = level / 100
     if high < stated and coverage < stated - _TOLERANCE:
         return "narrow"
-    if low - ties > stated and coverage - ties > stated + _TOLERANCE:
+    if low > stated and coverage > stated + _TOLERANCE:
         return "wide"
     return "unknown" if high - low > _WIDEST_BAND else "right"
 
@@ -33,11 +35,24 @@ def worst_series(results: Results, evaluation: Evaluation) -> pd.DataFrame:
         label=np.array(wording.series_labels(results.panel), object)[series],
         gain=1 - scores["quantile_loss"] / baseline.where(baseline > 0),
     )
-    return scores[scores["rows"] > 0].nsmallest(_WORST_SHOWN, f"coverage_{wording.main_level(evaluation.levels)}")
+    return scores[scores["rows"] > 0].nsmallest(_WORST_SHOWN, f"inside_{wording.main_level(evaluation.levels)}")
 
 
-def issued_summary(results: Results) -> pd.Series | None:
-    """How the real forecasts fared, if any has an outcome."""
+@dataclass(frozen=True)
+class Record:
+    """How the real forecasts fared. Their levels may not be today's: `level` is one that most of them had."""
+
+    scores: pd.Series
+    level: int
+    rows: dict[int, int]  # how many were scored at each level
+
+
+def issued_record(results: Results) -> Record | None:
+    """None until a real forecast has an outcome."""
     if results.issued is None or results.issued.empty or results.issued["demand"].isna().all():
         return None
-    return summarise(score_rows(results.issued, results.settings.levels)).iloc[0]
+    levels = levels_of(results.issued, "lower")
+    scores = score_rows(results.issued, levels)
+    rows = {level: count for level in levels if (count := int(scores[f"inside_{level}"].count()))}
+    commonest = tuple(level for level, count in rows.items() if count == max(rows.values()))
+    return Record(summarise(scores).iloc[0], wording.main_level(commonest), rows)

@@ -22,7 +22,7 @@ from pipeline.tracking.client import check_name, connect
 from pipeline.tracking.runs import Run
 
 _ALIAS = "champion"
-_SCORES = re.compile(r"coverage_\d+|quantile_loss")
+_SCORES = re.compile(r"cover_gap|coverage_\d+|quantile_loss")
 _RECIPE = MODEL_SETTINGS - {"name", "horizon"}
 
 

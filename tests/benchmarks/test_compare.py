@@ -12,14 +12,16 @@ from pipeline.errors import InputError
 
 
 def test_bandcast_is_scored_and_set_beside_a_peer(folder, measure, monkeypatch, capsys):
-    peer = {"loss": 2.0, "coverage_error": 0.1, "crossed": 0.5, "negative": 0, "cpu_seconds": 1}
+    peer = {"loss": 2.0, "cover_gap": 0.2, "coverage_error": 0.1, "crossed": 0.5, "negative": 0, "cpu_seconds": 1}
     monkeypatch.setattr(compare, "run_peer", lambda *_: peer)
     results = measure(compare.main, folder, "--horizons", 7, "--seeds", 3, "--peers", "ets")
     (ours,) = results["shop horizon 7 bandcast 3"]
     assert (ours["rows"], ours["crossed"], ours["negative"]) == (4 * 28, 0, 0)
     assert (len(ours["by_series"]), len(ours["by_horizon"]), len(ours["by_special"])) == (4, 7, 2)
+    assert [group["rows"] for group in ours["by_horizon"]] == [4 * 7] * 7
     overall = capsys.readouterr().out.partition("All cases")[2].splitlines()[3].split()
     assert (overall[0], float(overall[1])) == ("bandcast", pytest.approx(ours["loss"] / 2, rel=1e-3))
+    assert float(overall[3]) == pytest.approx(ours["cover_gap"], rel=1e-2)
 
 
 def test_a_peer_that_knew_the_sales_would_have_no_loss(folder, tmp_path):

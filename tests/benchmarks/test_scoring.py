@@ -23,13 +23,13 @@ def test_scores_match_a_calculation_by_hand(panel):
     rows = forecasts(("rising", 1, 40, 41, 45), ("rising", 2, 45, 46, 50), ("flat", 1, 0, 0, 0))
     scores = score(against(rows, panel), panel, [80])
     pinball = (0.1 * 2 + 0.5 * 1 + 0.1 * 3) + (0.9 * 1 + 0.5 * 2 + 0.1 * 6)
-    expected = {"rows": 2, "loss": 2 * pinball / 6 / 14, "coverage_80": 0.5, "coverage_gap": -0.3}
-    assert scores == pytest.approx(expected | {"coverage_error": 0.3})
+    expected = {"rows": 2, "loss": 2 * pinball / 6 / 14, "coverage_80": 0.5, "inside_80": 0.5}
+    assert scores == pytest.approx(expected | {"cover_gap": 0.3, "cover_surplus": -0.3, "coverage_error": 0.3})
 
 
-def test_an_outcome_on_a_bound_counts_on_either_side(panel):
+def test_an_outcome_on_a_bound_counts_in_part(panel):
     rows = against(forecasts(("rising", 1, 42, 43, 45), ("rising", 2, 40, 43, 45)), panel)
-    assert score_by(rows, panel, [80], ["horizon"])["coverage_gap"].tolist() == pytest.approx([0, 0.2])
+    assert score_by(rows, panel, [80], ["horizon"])["cover_surplus"].tolist() == pytest.approx([2 / 3 - 0.8, 0.2])
 
 
 def test_unknown_series_and_days_are_not_scored(panel):

@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
+from pipeline.evaluation.daily import score_days
 from pipeline.evaluation.metrics import headline_of, score_rows, series_scales, summarise
+from pipeline.quantiles import quantile_columns
 
 
 def forecasts(demand, lower=8.0, median=10.0, upper=14.0, days=None, **columns):
@@ -38,6 +41,41 @@ def test_ties_at_a_bound_are_no_error_of_coverage():
     at_zero = overall(forecasts([0, 0, 0, 1, 1], lower=0.0, median=0.0, upper=2.0))
     assert (at_zero["coverage_80"], at_zero["on_bound_80"], at_zero["coverage_error"]) == (1, 0.6, 0)
     assert overall(forecasts([10] * 5))["coverage_error"] == pytest.approx(0.2)
+
+
+def test_an_outcome_on_a_bound_is_spread_over_the_probability_that_the_bound_stands_for():
+    # The bounds stand for 0 to 0.3, 0.3 to 0.7 and 0.7 to 1, and the interval runs from 0.1 to 0.9.
+    scores = score_rows(forecasts([0, 1, 2, 3], lower=0.0, median=0.0, upper=2.0), [80])
+    assert scores["inside_80"].tolist() == pytest.approx([6 / 7, 1, 2 / 3, 0])
+    assert overall(forecasts([0], lower=0.0, median=0.0, upper=0.0))["cover_gap"] == pytest.approx(0)
+
+
+def test_ties_cannot_hide_an_interval_that_is_too_wide():
+    summary = overall(forecasts([0, 0, 0, 1, 1], lower=0.0, median=0.0, upper=2.0))
+    assert (summary["coverage_error"], summary["cover_gap"]) == pytest.approx((0, (3 * 6 / 7 + 2) / 5 - 0.8))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_right_forecasts_of_small_counts_have_a_small_gap_that_is_the_same_by_day(seed):
+    random, levels = np.random.default_rng(seed), [70, 75, 80, 90]
+    rate = random.uniform(0.2, 6, 20_000)
+    bounds = {column: poisson.ppf(alpha, rate) for column, alpha in quantile_columns(levels).items()}
+    rows = forecasts(random.poisson(rate), days=np.arange(len(rate)) % 100, closed=False).assign(**bounds)
+    summary = summarise(score_rows(rows, levels)).iloc[0]
+    assert summary["cover_gap"] < 0.03 < 0.08 < summary["coverage_80"] - 0.8
+    assert summary["inside_low_80"] < summary["inside_80"] < summary["inside_high_80"] < summary["coverage_low_80"]
+    days = score_days(rows.assign(cutoff=rows["date"] - pd.Timedelta(days=1)), levels).sum()
+    assert (days[["inside_80", "loss"]] / days["rows"]).tolist() == pytest.approx(
+        summary[["inside_80", "quantile_loss"]].tolist()
+    )
+
+
+def test_rows_with_different_levels_are_each_scored_at_their_own():
+    old, new = forecasts([5, 8]), forecasts([11, 20]).rename(columns=lambda name: name.replace("80", "50"))
+    together = score_rows(pd.concat([old, new]), [50, 80])
+    apart = pd.concat([score_rows(old, [80]), score_rows(new, [50])])
+    pd.testing.assert_frame_equal(together, apart, check_like=True)
+    assert summarise(together)["cover_gap"].item() == pytest.approx((0.8 - 1 / 3 + 0) / 2)
 
 
 def test_sold_out_days_are_scored_on_demand_and_bracketed_by_sales():
@@ -87,5 +125,6 @@ def test_the_headline_has_only_what_could_be_scored():
         return headline_of(summarise(score_rows(rows, levels)).iloc[0], levels)
 
     assert headline(forecasts([np.nan]), [80]) == {}
-    expected = {"coverage_80": 1, "width_80": 6, "coverage_error": 0.2, "quantile_loss": 2.2 / 3}
+    expected = {"cover_gap": 0.2, "inside_80": 1, "coverage_80": 1, "width_80": 6, "coverage_error": 0.2}
+    expected |= {"quantile_loss": 2.2 / 3}
     assert headline(forecasts([11]), [80]) == pytest.approx(expected | {"median_error": 1, "bias": -1})

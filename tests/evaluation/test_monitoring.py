@@ -5,7 +5,7 @@ from scipy.stats import poisson
 
 from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
-from pipeline.evaluation.monitoring import current_drift, rolling_scores, score_issued
+from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued, with_outcomes
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
@@ -38,7 +38,7 @@ def test_scores_match_values_worked_out_by_hand():
     assert scores["coverage_80"].tolist() == [1, 0.5]
     first, second = (0.2 * 3 + 1 + 0.2 * 3) / 3, (0.2 * 12 + 10 + 1.8 * 6) / 3
     assert scores["quantile_loss"].tolist() == pytest.approx([first, (first + second) / 2])
-    assert score_issued([issued], panel, Settings(levels=(50,))).empty
+    assert scores["cover_gap"].tolist() == pytest.approx([0.2, 0.3])
 
 
 @pytest.mark.parametrize("rate", [0.4, 3, 200])
@@ -66,3 +66,63 @@ def test_forecasts_of_the_same_day_add_rows_but_no_evidence(make_sales):
     issued = sales.assign(cutoff=pd.Timestamp("2023-01-01"), **ORDINARY, **quantile_columns(SETTINGS.levels))
     daily = score_issued([issued, issued], build_panel(Tables(sales), SETTINGS), SETTINGS)
     assert daily[["rows", "series"]].to_numpy().tolist() == [[8, 4]] * 3
+
+
+def stored(sales, day, levels, horizon=1, rate=200):
+    """The forecast that a run with these levels left on record, the evening before the `day`-th day."""
+    cutoff = sales["date"].min() + pd.Timedelta(days=day - 1)
+    rows = sales.assign(cutoff=cutoff, horizon=(sales["date"] - cutoff).dt.days, special=False, closed=False)
+    columns = quantile_columns(Settings(levels=levels).all_levels)
+    bounds = {column: poisson.ppf(alpha, rate) for column, alpha in columns.items()}
+    return rows[rows["horizon"].between(1, horizon)].drop(columns="sales").assign(**bounds)
+
+
+@pytest.fixture(scope="module")
+def steady(make_sales):
+    sales = make_sales(days=20, stores="abcdefghij")
+    return sales.assign(sales=np.random.default_rng(0).poisson(200, len(sales)).astype(float))
+
+
+@pytest.mark.parametrize("levels", [(70, 75, 80, 90, 95), (80,), (50, 99), (96,)])
+def test_a_slump_is_noticed_as_soon_after_the_levels_were_changed(steady, make_panel, levels):
+    panel = make_panel(steady.assign(sales=steady["sales"].mask(steady["date"] >= "2023-01-17", 100)))
+    settings = Settings(levels=levels)
+    issued = [stored(steady, day, SETTINGS.levels if day < 19 else levels) for day in range(20)]
+    scores = rolling_scores(score_issued(issued, panel, settings), settings)
+    assert scores["days"].iloc[-1] == 7
+    assert current_drift(scores, settings).since == pd.Timestamp("2023-01-18")
+    assert set(latest_coverage(scores)) == {*SETTINGS.levels, *levels}
+
+
+def test_each_level_is_judged_on_the_forecasts_that_had_it(steady, make_panel):
+    settings, panel = Settings(levels=(50,)), make_panel(steady)
+    # The two days at the new level miss altogether, but two days are no drift.
+    issued = [stored(steady, day, (80,)) for day in range(18)] + [
+        stored(steady, day, (50,), rate=9) for day in (18, 19)
+    ]
+    scores = rolling_scores(score_issued(issued, panel, settings), settings)
+    assert latest_coverage(scores) == pytest.approx({50: 0, 80: 0.8}, abs=0.06)
+    assert latest_coverage(scores[:-2]).keys() == {80}
+    assert not scores["drifting"].any()
+    as_one_table = rolling_scores(score_issued([pd.concat(issued, ignore_index=True)], panel, settings), settings)
+    pd.testing.assert_frame_equal(as_one_table, scores)
+
+
+def test_a_longer_horizon_of_the_past_is_still_scored(steady, make_panel):
+    daily = score_issued([stored(steady, 0, (80,), horizon=14)], make_panel(steady), Settings(horizon=1))
+    assert daily["rows"].tolist() == [20] * 14
+
+
+def test_forecasts_of_products_are_not_held_against_a_stores_total(steady, make_panel):
+    panel = make_panel(steady.groupby(["store", "date"], as_index=False)["sales"].sum())
+    scores = rolling_scores(score_issued([stored(steady, 0, (80,))], panel, SETTINGS), SETTINGS)
+    assert scores.empty
+    assert current_drift(scores, SETTINGS) is None
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_sold_out_days_are_scored_on_what_the_model_was_asked_to_forecast(steady, make_panel, corrected):
+    panel = make_panel(steady.assign(sold_out_at=np.where(steady["date"] == "2023-01-05", 13.0, np.nan)))
+    (rows,) = with_outcomes([stored(steady, 3, (80,))], panel, Settings(features={"correct_sell_outs": corrected}))
+    assert rows["sold_out"].all()
+    assert (rows["demand"] > rows["actual"]).all() if corrected else rows["demand"].equals(rows["actual"])

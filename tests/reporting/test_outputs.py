@@ -81,7 +81,8 @@ def test_a_total_rests_on_what_was_known_at_its_own_cutoff(results):
 def test_the_summary_gives_coverage_gain_warnings_and_where_to_look(results, out):
     text, overall = summary(results, out), results.evaluation.overall
     line = next(line for line in text.splitlines() if line.startswith("  90%"))
-    assert line.split()[1] == f"{overall['coverage_90']:.1%}"
+    assert line.split()[1] == f"{overall['inside_90']:.1%}"
+    assert f"Coverage is {100 * overall['cover_gap']:.1f} points from" in text
     for words in (f"{results.evaluation.gain:.0%} lower", "assumed prices", "Warning: Mind.", str(out / "report.html")):
         assert words in text
 
@@ -115,18 +116,17 @@ def test_a_period_without_sales_is_refused(results):
 
 
 @pytest.mark.parametrize(
-    ("low", "coverage", "high", "ties", "expected"),
+    ("low", "coverage", "high", "expected"),
     [
-        (0.74, 0.78, 0.82, 0, "right"),
-        (0.785, 0.79, 0.795, 0, "right"),
-        (0.6, 0.7, 0.78, 0, "narrow"),
-        (0.86, 0.9, 0.93, 0, "wide"),
-        (0.86, 0.9, 0.93, 0.4, "right"),
-        (0.3, 0.7, 0.95, 0, "unknown"),
+        (0.74, 0.78, 0.82, "right"),
+        (0.785, 0.79, 0.795, "right"),
+        (0.6, 0.7, 0.78, "narrow"),
+        (0.86, 0.9, 0.93, "wide"),
+        (0.3, 0.7, 0.95, "unknown"),
     ],
 )
-def test_the_verdict_allows_for_chance_and_ties(low, coverage, high, ties, expected):
-    scores = {"coverage_low_80": low, "coverage_80": coverage, "coverage_high_80": high, "on_bound_80": ties}
+def test_the_verdict_allows_for_chance(low, coverage, high, expected):
+    scores = {"inside_low_80": low, "inside_80": coverage, "inside_high_80": high}
     assert verdict(pd.Series(scores), 80) == expected
 
 

@@ -1,12 +1,14 @@
 import os
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.reporting.outputs import write_outputs
 from pipeline.settings import Settings
 
@@ -187,3 +189,30 @@ def test_any_ids_levels_and_command_give_a_whole_page(visit, written, make_sales
     assert not re.search(r"\b(nan|NaN|None|null|undefined)\b", text + page.inner_html("#fan"))
     assert page.locator("#plan").count() == ("forecast" in parts)
     assert page.locator("#fan .median").get_attribute("d")
+
+
+@pytest.mark.parametrize(("then", "spoken_of"), [((70, 90), 90), ((80, 95), 80), ((50,), 50)])
+def test_the_record_keeps_forecasts_from_before_the_levels_changed(
+    visit, make_results, make_sales, tmp_path, then, spoken_of
+):
+    settings = Settings(levels=(80,))
+    old, results = (
+        make_results(make_sales(), each, ["forecast", "issued"]) for each in (Settings(levels=then), settings)
+    )
+    last = results.issued["cutoff"] == results.issued["cutoff"].max()
+    issued = pd.concat(
+        with_outcomes(
+            [rows.drop(columns=["actual", "demand", "sold_out"]) for rows in (old.issued[~last], results.issued[last])],
+            results.panel,
+            settings,
+        )
+    )
+    write_outputs(replace(results, issued=issued), tmp_path)
+    page = visit(tmp_path)
+    assert "The real forecasts for 5 July 2023 to 29 August 2023" in page.inner_text("#trust")
+    assert f"the range that promised {spoken_of}%" in page.inner_text("#trust")
+    counts = dict(cells(row)[:2] for row in page.locator("#levels tbody tr").all())
+    assert counts == {f"{level}%": str(168 * (level in then) + 56 * (level == 80)) for level in {80, *then}}
+    page.locator("#fan circle").nth(30).hover(force=True)
+    assert "forecast" in page.inner_text("#readout")
+    assert ("likely" in page.inner_text("#readout")) == (80 in then)

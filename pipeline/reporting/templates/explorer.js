@@ -25,7 +25,7 @@ function readOut(wanted) {
     eventOn(day),
     sold !== null ? `sold ${rounded(sold)}` : day < data.firstAhead && "no sales recorded",
     view.series.soldOut.includes(day) && "sold out",
-    median !== null && `forecast ${rounded(median)}, likely ${rangeOn(day)}`,
+    median !== null && `forecast ${rounded(median)}${hasLevel(view.series, data.level, day) ? `, likely ${rangeOn(day)}` : ""}`,
   ];
   byId("readout").replaceChildren(html("b", {}, longDate.format(dateOf(day))), ` ${facts.filter(Boolean).join(" · ")}`);
 }

@@ -9,6 +9,8 @@ const [shortDate, longDate] = [dateFormat({}), dateFormat({ weekday: "short" })]
 const unpacked = (series, value) => (value >= 0 ? value * series.unit : null);
 const soldOn = (series, day) => unpacked(series, series.sales[day]);
 const boundOn = (series, name, day) => unpacked(series, series.bounds[name][day - data.firstForecast]);
+// A forecast that was issued before a level was added lacks it.
+const hasLevel = (series, level, day) => boundOn(series, `upper_${level}`, day) !== null;
 
 function tickStep(top) {
   const power = 10 ** Math.floor(Math.log10(top / 5));
@@ -19,9 +21,8 @@ function tickStep(top) {
 function drawFan(series, span, width) {
   const first = Math.max(data.days - span, 0);
   const days = Array.from({ length: data.days - first }, (_, index) => first + index);
-  const [lowest, highest] = ["lower", "upper"].map((side) => `${side}_${data.levels.at(-1)}`);
-  const top =
-    1.05 * Math.max(5 * series.unit, ...days.flatMap((day) => [soldOn(series, day), boundOn(series, highest, day)]));
+  const valuesOn = (day) => [soldOn(series, day), ...Object.keys(series.bounds).map((name) => boundOn(series, name, day))];
+  const top = 1.05 * Math.max(5 * series.unit, ...days.flatMap(valuesOn));
   const [left, above, floor] = [40, 24, width < 500 ? 230 : 300];
   const step = (width - left) / days.length;
   const x = (day) => left + (day - first) * step;
@@ -49,16 +50,14 @@ function drawFan(series, span, width) {
   }
 
   const forecast = days.filter((day) => boundOn(series, "median", day) !== null);
-  const outline = (piece) => forecast.map(piece).join("");
   data.levels.forEach((_, index) => {
     const level = data.levels.at(-1 - index);
     const box = (day) =>
       `M${x(day)} ${y(boundOn(series, `lower_${level}`, day))}h${step}V${y(boundOn(series, `upper_${level}`, day))}h${-step}z`;
-    parts.push(svg("path", { class: `band-${index + 1}`, d: outline(box) }));
+    parts.push(svg("path", { class: `band-${index + 1}`, d: forecast.filter((day) => hasLevel(series, level, day)).map(box).join("") }));
   });
-  parts.push(
-    svg("path", { class: "median", d: outline((day) => `M${x(day)} ${y(boundOn(series, "median", day))}h${step}`) }),
-  );
+  const dash = (day) => `M${x(day)} ${y(boundOn(series, "median", day))}h${step}`;
+  parts.push(svg("path", { class: "median", d: forecast.map(dash).join("") }));
 
   const recorded = days.filter((day) => soldOn(series, day) !== null);
   const joined = (day) => (soldOn(series, day - 1) !== null && day > first ? "L" : "M");
@@ -66,7 +65,9 @@ function drawFan(series, span, width) {
   parts.push(svg("path", { class: "trace", d: trace.join("") }));
   const radius = Math.min(Math.max(step / 3.5, 1.3), 3.2);
   for (const day of recorded) {
-    const [sold, lower, upper] = [soldOn(series, day), boundOn(series, lowest, day), boundOn(series, highest, day)];
+    const widest = data.levels.findLast((level) => hasLevel(series, level, day));
+    const [lower, upper] = ["lower", "upper"].map((side) => (widest ? boundOn(series, `${side}_${widest}`, day) : null));
+    const sold = soldOn(series, day);
     const missed = upper !== null && (sold < lower || sold > upper);
     const kind = series.soldOut.includes(day) ? "sold-out" : missed ? "missed" : "sold";
     parts.push(svg("circle", { class: kind, cx: x(day + 0.5), cy: y(sold), r: radius + (kind === "sold" ? 0 : 0.7) }));

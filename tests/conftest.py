@@ -1,3 +1,6 @@
+import tarfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +9,16 @@ from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
+
+ARCHIVES = sorted(Path(__file__).parent.glob("releases/*/stored.tar.xz"))
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.parent.name)
+def release(request, tmp_path):
+    """A folder of what a release stored, as tests/releases/record.py lays it out."""
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path / "release", filter="data")
+    return tmp_path / "release"
 
 
 @pytest.fixture(scope="session")

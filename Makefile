@@ -33,7 +33,7 @@ test: lint browser
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 faults: install
-	BANDCAST_TEST_KILLS=20 $(BIN)/pytest --capture=sys tests/flows/test_faults.py
+	BANDCAST_TEST_KILLS=20 $(BIN)/pytest --timeout=3600 --capture=sys tests/flows/test_faults.py
 
 integration: install
 	$(BIN)/python docker/integration.py

@@ -1,4 +1,8 @@
-"""Prefect flows and the command line. The flows load on first use, since Prefect takes seconds to import."""
+"""One module for each Prefect flow. They load on first use, since Prefect takes seconds to import.
+
+Deployments store a flow's module path, so those modules stay where they are. `tasks` holds the steps that flows share,
+`runtime` the Prefect plumbing, and `cli` the command line.
+"""
 
 import os
 from importlib import import_module

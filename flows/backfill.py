@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.compute import run_each, workers
-from flows.console import progress, say, warn
-from flows.inputs import DEFAULT_OUT, Inputs, load_inputs
-from flows.runs import tracked
-from flows.steps import command, step
+from flows.runtime.compute import run_each, workers
+from flows.runtime.console import progress, say, warn
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
+from flows.tasks.runs import tracked
 from flows.train import load_model
 from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables

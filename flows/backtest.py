@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.compute import run_each
-from flows.console import progress
-from flows.inputs import DEFAULT_OUT, Inputs, load_inputs
-from flows.results import publish
-from flows.runs import tracked
-from flows.steps import command, step
+from flows.runtime.compute import run_each
+from flows.runtime.console import progress
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
+from flows.tasks.results import publish
+from flows.tasks.runs import tracked
 from pipeline.evaluation.backtest import Backtest, combine, plan_folds, run_fold
 from pipeline.reporting.outputs import Evaluation, evaluate
 from pipeline.settings.loading import load_settings

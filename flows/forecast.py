@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from flows.console import progress, say
-from flows.inputs import DEFAULT_OUT, Inputs, load_inputs
-from flows.results import publish
-from flows.runs import exclusively, tracked
-from flows.steps import command, step
+from flows.runtime.console import progress, say
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
+from flows.tasks.results import publish
+from flows.tasks.runs import exclusively, tracked
 from flows.train import load_model, model_as_of
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import check_freshness

@@ -7,10 +7,10 @@ from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 from prefect.utilities.slugify import slugify
 
-from flows.console import say, warn
-from flows.inputs import Inputs, load_inputs
-from flows.runs import tracked
-from flows.steps import command, step
+from flows.runtime.console import say, warn
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import Inputs, load_inputs
+from flows.tasks.runs import tracked
 from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage, rolling_scores, score_issued
 from pipeline.settings import MAX_HORIZON
 from pipeline.settings.loading import load_settings

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from flows.console import say
-from flows.runs import exclusively, prefect_links
-from flows.steps import command
+from flows.runtime.console import say
+from flows.runtime.steps import command
+from flows.tasks.runs import exclusively, prefect_links
 from pipeline.settings.loading import load_settings
 from pipeline.tracking.registry import Registry
 from pipeline.tracking.runs import start_run

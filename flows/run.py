@@ -5,10 +5,10 @@ from pathlib import Path
 
 from flows.backtest import back_test
 from flows.forecast import forecast_with
-from flows.inputs import DEFAULT_OUT, load_inputs
-from flows.results import publish
-from flows.runs import exclusively, tracked
-from flows.steps import command
+from flows.runtime.steps import command
+from flows.tasks.inputs import DEFAULT_OUT, load_inputs
+from flows.tasks.results import publish
+from flows.tasks.runs import exclusively, tracked
 from flows.train import consider, fit_and_register
 from flows.validate import write_understood
 from pipeline.settings.loading import load_settings

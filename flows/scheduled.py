@@ -8,12 +8,12 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from flows.backfill import backfill
-from flows.console import say
 from flows.forecast import forecast
 from flows.monitor import monitor
 from flows.run import run
-from flows.runs import exclusively
-from flows.steps import command, step
+from flows.runtime.console import say
+from flows.runtime.steps import command, step
+from flows.tasks.runs import exclusively
 from flows.train import train
 from pipeline.data.panel import build_panel
 from pipeline.data.reading import read_tables

@@ -3,10 +3,10 @@
 from datetime import date
 from pathlib import Path
 
-from flows.console import progress, say, warn
-from flows.inputs import DEFAULT_OUT, Inputs, load_inputs
-from flows.runs import exclusively, tracked
-from flows.steps import command, step
+from flows.runtime.console import progress, say, warn
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
+from flows.tasks.runs import exclusively, tracked
 from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.promotion import decide
 from pipeline.model.forecaster import Forecaster, fit

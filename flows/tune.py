@@ -5,11 +5,11 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-from flows.compute import run_each, workers
-from flows.console import progress, say
-from flows.inputs import DEFAULT_OUT, load_inputs
-from flows.runs import tracked
-from flows.steps import command, step
+from flows.runtime.compute import run_each, workers
+from flows.runtime.console import progress, say
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, load_inputs
+from flows.tasks.runs import tracked
 from pipeline.data.writing import atomic_path
 from pipeline.evaluation import tuning
 from pipeline.evaluation.search_space import apply_choice, settings_text

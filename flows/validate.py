@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from flows.console import say, warn
-from flows.inputs import DEFAULT_OUT, Inputs, copy_docs, load_inputs
-from flows.runs import tracked
-from flows.steps import command, step
+from flows.runtime.console import say, warn
+from flows.runtime.steps import command, step
+from flows.tasks.inputs import DEFAULT_OUT, Inputs, copy_docs, load_inputs
+from flows.tasks.runs import tracked
 from pipeline.data.writing import write_sales
 from pipeline.errors import InputError
 from pipeline.settings.loading import load_settings

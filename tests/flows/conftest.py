@@ -12,8 +12,8 @@ import psutil
 import pytest
 import yaml
 
-from flows.cli import run_command
-from flows.server import local_prefect
+from flows.cli.entry import run_command
+from flows.runtime.server import local_prefect
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +25,7 @@ def prefect_api(tmp_path_factory):
         with local_prefect() as url:
             from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 
-            from flows.steps import await_records
+            from flows.runtime.steps import await_records
 
             with temporary_settings({PREFECT_API_URL: url, PREFECT_HOME: folder}):
                 yield url

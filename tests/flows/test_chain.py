@@ -8,7 +8,7 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 
 import flows
-from flows.steps import await_records
+from flows.runtime.steps import await_records
 from pipeline.tracking.client import connect
 from pipeline.tracking.registry import Registry
 

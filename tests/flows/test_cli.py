@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import flows
-from flows.arguments import COMMANDS, parse
+from flows.cli.arguments import COMMANDS, parse
 from pipeline.settings.loading import load_settings
 
 
 def test_help_loads_no_library():
-    script = "import sys, flows.cli, flows.arguments as a; a.build_parser().print_help(); print(*sys.modules)"
+    script = "import sys, flows.cli, flows.cli.arguments as a; a.build_parser().print_help(); print(*sys.modules)"
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "backtest" in said
     assert not {"prefect", "mlflow", "pandas", "numpy", "pydantic", "tensorflow"} & set(said.split())

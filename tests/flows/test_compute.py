@@ -6,8 +6,8 @@ import psutil
 import pytest
 from distributed import Client
 
-from flows.compute import run_each
-from flows.steps import command
+from flows.runtime.compute import run_each
+from flows.runtime.steps import command
 from pipeline.errors import InputError
 from pipeline.settings.loading import override
 from pipeline.tracking.client import check_name

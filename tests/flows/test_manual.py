@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.arguments import parse
+from flows.cli.arguments import parse
 from pipeline.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[2]

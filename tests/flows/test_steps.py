@@ -2,7 +2,7 @@ import pytest
 from mlflow.exceptions import MlflowException
 from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 
-from flows.steps import command, step
+from flows.runtime.steps import command, step
 from pipeline.errors import InputError
 
 

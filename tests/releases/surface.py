@@ -7,7 +7,7 @@ import json
 from importlib import import_module
 
 import flows
-from flows.arguments import build_parser
+from flows.cli.arguments import build_parser
 from pipeline import api
 from pipeline.settings import Settings
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.console import progress, say
-from flows.inputs import Inputs
-from flows.steps import step
+from flows.runtime.console import progress, say
+from flows.runtime.steps import step
+from flows.tasks.inputs import Inputs
 from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.reporting.outputs import Evaluation, Outlook, Results, summary, write_outputs
 from pipeline.store.forecasts import ForecastStore

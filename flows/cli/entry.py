@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from flows.arguments import parse
+from flows.cli.arguments import parse
 from pipeline.errors import InputError
 
 _QUIET_AND_LEAN = {
@@ -51,7 +51,7 @@ def run_command(argv: Sequence[str]) -> int:
 
 def _execute(command: str, options: dict[str, Any]) -> None:
     if command == "demo":
-        from flows.init import EXAMPLE
+        from flows.cli.init import EXAMPLE
 
         command, options = "run", {**options, "data": EXAMPLE, "assignments": ["name=demo", *options["assignments"]]}
     if "data" in options:
@@ -62,7 +62,7 @@ def _execute(command: str, options: dict[str, Any]) -> None:
             raise InputError(f"{options['data']}: no such file or folder. Give a sales file, or a folder of tables.")
         load_settings(options["data"], options["config"], options["assignments"])
     if command in _WITHOUT_FLOW:
-        getattr(import_module(f"flows.{command}"), command)(**options)
+        getattr(import_module(f"flows.cli.{command}"), command)(**options)
         return
     with _flow_of(command) as flow:
         flow(**options)
@@ -74,12 +74,12 @@ def _flow_of(command: str) -> Iterator[Any]:
     if os.environ.get("PREFECT_API_URL"):
         yield getattr(import_module(f"flows.{command}"), command)
         return
-    from flows.server import starting_prefect
+    from flows.runtime.server import starting_prefect
 
     print("Starting...", file=sys.stderr)
     with starting_prefect() as wait:
         flow = getattr(import_module(f"flows.{command}"), command)
-        from flows.steps import await_records
+        from flows.runtime.steps import await_records
         from pipeline.tracking.client import tracking_uri
 
         # The server takes longer than the imports, so do meanwhile what the first steps would have to.

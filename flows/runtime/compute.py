@@ -8,8 +8,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
-from flows.server import HOST
-from flows.steps import step
+from flows.runtime.server import HOST
+from flows.runtime.steps import step
 from pipeline.settings import Settings
 
 R = TypeVar("R")

@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from flows.console import progress
-from flows.steps import step
+from flows.runtime.console import progress
+from flows.runtime.steps import step
 from pipeline.data.open_meteo import with_weather
 from pipeline.data.panel import Panel, build_panel
 from pipeline.data.reading import Intake, read_tables

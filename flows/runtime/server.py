@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from flows.children import GRACE_SECONDS, child, when_parent_leaves
+from flows.runtime.children import GRACE_SECONDS, child, when_parent_leaves
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home
 

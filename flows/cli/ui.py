@@ -8,8 +8,8 @@ import time
 
 import httpx
 
-from flows.children import child, when_parent_leaves
-from flows.server import HOST
+from flows.runtime.children import child, when_parent_leaves
+from flows.runtime.server import HOST
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home, configured_tracking_uri
 

@@ -7,8 +7,8 @@ from importlib.metadata import version
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
-from flows.console import say
-from flows.inputs import Inputs
+from flows.runtime.console import say
+from flows.tasks.inputs import Inputs
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.location import bandcast_home

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from flows.server import local_prefect
+from flows.runtime.server import local_prefect
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings

@@ -1,0 +1,1 @@
+"""What running on Prefect takes: its server, tasks and retries, Dask, and the console."""

@@ -17,7 +17,7 @@ def _day(text: str) -> date:
 
 def _column(text: str) -> str:
     role, equals, heading = text.partition("=")
-    if not (role and equals and heading):
+    if not (role and equals):
         raise ArgumentTypeError(f"{text!r} is not ROLE=HEADING; write for example sales=Quantity")
     # Quoted, so that a heading such as `Qty #` is not read as YAML.
     return f"reading.columns.{role.strip()}={json.dumps(heading, ensure_ascii=False)}"

@@ -114,3 +114,20 @@ def test_the_suites_pass_clean_tables_and_show_every_fault(make_sales, tmp_path)
     assert (tmp_path / "index.html").is_file()
     with pytest.raises(InputError, match="latitude"):
         found.raise_for_errors()
+
+
+def test_further_known_columns_are_read_if_they_are_there(make_sales):
+    sales = make_sales(days=3).assign(Offer="yes")
+    intake = tables_from_frames(Settings(), sales, also_known=["offer", "price"])
+    stated = tables_from_frames(Settings(known_ahead=["offer"]), sales, also_known=["offer"])
+    pd.testing.assert_frame_equal(intake.tables.sales, stated.tables.sales)
+    assert intake.tables.sales["offer"].eq(1).all()
+    assert not intake.warnings
+
+
+def test_the_settings_that_were_worked_out_give_the_same_table(read):
+    text = "Day;Item;Qty\n1/13/2024;a;1,250\n1/14/2024;a;2,5\n"
+    intake = read(text)
+    columns = {"date": "Day", "product": "Item", "sales": "Qty"}
+    assert intake.reading == {"columns": columns, "layout": "days", "date_order": "month_first", "decimal": "comma"}
+    pd.testing.assert_frame_equal(read(text, **intake.reading).tables.sales, intake.tables.sales)

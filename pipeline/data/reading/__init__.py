@@ -1,8 +1,9 @@
 """From files or frames, as shops have them, to clean tables."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ from pipeline.settings import Settings
 class Intake:
     """The tables, with lines for the user: `notes` say what was done, and `warnings` what may be wrong.
 
-    `places` holds, for each row of each table, where in `files` it came from.
+    `places` holds, for each row of each table, where in `files` it came from. `reading` holds the settings of
+    that section which were worked out from the sales: stating them gives the same table.
     """
 
     tables: Tables
@@ -29,13 +31,18 @@ class Intake:
     warnings: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     places: dict[str, np.ndarray] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
 
 
-def read_tables(path: Path, settings: Settings) -> Intake:
-    """Reads a sales file or a folder of tables. Raises one InputError that shows every problem."""
+def read_tables(path: Path, settings: Settings, also_known: Sequence[str] = ()) -> Intake:
+    """Reads a sales file or a folder of tables. Raises one InputError that shows every problem.
+
+    The columns in `also_known` are read like those in `known_ahead`, but the sales need not have them.
+    """
     log = Log()
     files = find_files(path, log)
-    return _clean(files, lambda table: load_sheets(table, files[table], path, settings, log), settings, log)
+    known = [*settings.known_ahead, *also_known]
+    return _clean(files, lambda table: load_sheets(table, files[table], path, settings, log), known, log)
 
 
 def tables_from_frames(
@@ -45,6 +52,7 @@ def tables_from_frames(
     products: pd.DataFrame | None = None,
     weather: pd.DataFrame | None = None,
     calendar: pd.DataFrame | None = None,
+    also_known: Sequence[str] = (),
 ) -> Intake:
     """Cleans frames as `read_tables` cleans files, and leaves them unchanged."""
     given = {"sales": sales, "stores": stores, "products": products, "weather": weather, "calendar": calendar}
@@ -55,16 +63,18 @@ def tables_from_frames(
         sheet = sheet_of_frame(frames[table], table, settings, log)
         return [] if sheet.cells.empty else [sheet]
 
-    return _clean(frames, sheets, settings, log)
+    return _clean(frames, sheets, [*settings.known_ahead, *also_known], log)
 
 
-def _clean(tables: Iterable[str], load: Callable[[str], list[Sheet]], settings: Settings, log: Log) -> Intake:
-    read = {}
+def _clean(tables: Iterable[str], load: Callable[[str], list[Sheet]], known: Sequence[str], log: Log) -> Intake:
+    read, reading = {}, {}
     for table in sorted(tables, key=lambda table: table != "sales"):
         with log.attempt():
-            rows = (
-                read_sales(load(table), settings, log) if table == "sales" else read_side_table(table, load(table), log)
-            )
+            if table == "sales":
+                rows = read_sales(load(table), known, log)
+                reading = log.settled()
+            else:
+                rows = read_side_table(table, load(table), log)
             if rows is not None:
                 read[table] = rows
         if "sales" not in read and not log.errors:
@@ -76,4 +86,5 @@ def _clean(tables: Iterable[str], load: Callable[[str], list[Sheet]], settings: 
         tuple(map(str, log.warnings)),
         tuple(log.files),
         {table: rows.index.to_numpy() for table, rows in read.items()},
+        reading,
     )

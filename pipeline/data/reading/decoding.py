@@ -63,6 +63,7 @@ def _guess(data: bytes, file: str, log: Log) -> str:
             raise Unreadable(
                 file, "the text encoding is not UTF-8 and cannot be told. Set reading.encoding, or save as CSV UTF-8."
             )
+        log.settle("encoding", name)
         text, examples = data.decode(name), [word.decode(name) for word in words]
     message = f"the encoding was taken to be {name}, which gives {listing(examples, 3)}."
     log.warnings.append(Finding(file, f"{message} If that is wrong, set reading.encoding or save as CSV UTF-8."))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -23,6 +24,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     errors: list[Finding] = field(default_factory=list)
+    choices: dict[str, list[Any]] = field(default_factory=dict)
 
     def enter(self, file: str) -> int:
         """Registers a file, and gives the place of its row 0."""
@@ -41,6 +43,14 @@ class Log:
     def note(self, shown: pd.Series, message: str) -> None:
         if len(shown):
             self.notes.append(str(finding_at(self.files, shown, message)))
+
+    def settle(self, setting: str, value: object) -> None:
+        """Records the value that a file turned out to need for a `reading` setting. None means that none fits it."""
+        self.choices.setdefault(setting, []).append(value)
+
+    def settled(self) -> dict[str, Any]:
+        """The settings on which all files so far agree."""
+        return {name: first for name, (first, *rest) in self.choices.items() if first and all(first == x for x in rest)}
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """A table's cells under their headings, and the typed columns that are read from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, listing
 from pipeline.data.reading import limits
-from pipeline.data.reading.cells import distinct, is_blank, is_missing, tidy
+from pipeline.data.reading.cells import distinct, is_blank, is_missing, stack, tidy
 from pipeline.data.reading.dates import parse_day, possible_orders, split_stamps
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.numbers import likely_mark, proven_mark, readings
@@ -30,6 +30,7 @@ class Sheet:
     settings: Settings
     log: Log
     separator: str | None = None  # of a text file
+    titles: dict[int, list[list[str]]] = field(default_factory=dict)  # the rows above the header, by file number
 
     @property
     def name(self) -> str:
@@ -122,6 +123,8 @@ class Sheet:
             choices = " or ".join(f"reading.date_order={choice}" for choice in (order, *rivals))
             message = f"dates such as {example!r} are ambiguous, and no row settles the order of day and month."
             raise Unreadable(self.name, f"{message} Set {choices}.", headings[0])
+        if any(parse_day(day, "day_first") != parse_day(day, "month_first") for day in days):
+            self.log.settle("date_order", order)
         parsed = pd.Series([parse_day(day, order) for day in days], days, "datetime64[us]")
         columns = []
         for heading in headings:
@@ -176,6 +179,7 @@ class Sheet:
             else:
                 message = "numbers are ambiguous: decimals or thousands? Set reading.decimal=point or =comma."
                 self.log.error(shown, message, heading)
+        self.log.settle("decimal", mark)
         return np.where(doubtful, comma if mark == "comma" else point, np.fmax(point, comma))
 
     def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
@@ -184,3 +188,9 @@ class Sheet:
 
     def _shown(self, heading: str, rows: np.ndarray) -> pd.Series:
         return self.cells[heading][rows]
+
+
+def joined(sheets: list[Sheet]) -> Sheet:
+    """Sheets that have the same headings, one below the other."""
+    titles = {number: rows for sheet in sheets for number, rows in sheet.titles.items()}
+    return replace(sheets[0], cells=stack([sheet.cells for sheet in sheets]), titles=titles)

@@ -1,8 +1,6 @@
 """From a folder, a file or a frame to the sheets of each table."""
 
-import re
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +10,10 @@ import pyarrow.parquet as pq
 
 from pipeline.data.findings import listing
 from pipeline.data.reading import limits
-from pipeline.data.reading.cells import stack
 from pipeline.data.reading.header import under_headings
-from pipeline.data.reading.headings import VOCABULARIES, candidates, spelling
+from pipeline.data.reading.headings import VOCABULARIES, spelling
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.sheet import Sheet, joined
 from pipeline.data.reading.text_files import read_text_file
 from pipeline.data.reading.workbooks import read_workbook
 from pipeline.errors import InputError
@@ -66,11 +63,10 @@ def load_sheets(table: str, paths: list[Path], root: Path, settings: Settings, l
                 if sheet.cells.empty:
                     log.notes.append(f"{file}: there are no rows below the header.")
                     continue
-                dated = _dated_by_name(sheet, path) if table == "sales" else sheet
-                alike[dated.separator, *dated.headings].append(dated)
-                rows += len(dated.cells)
+                alike[sheet.separator, *sheet.headings].append(sheet)
+                rows += len(sheet.cells)
         limits.check_size(table, rows, limits.ROWS, "rows")
-    return [replace(sheets[0], cells=stack([sheet.cells for sheet in sheets])) for sheets in alike.values()]
+    return [joined(sheets) for sheets in alike.values()]
 
 
 def sheet_of_frame(frame: pd.DataFrame, file: str, settings: Settings, log: Log) -> Sheet:
@@ -105,11 +101,3 @@ def _read_parquet(path: Path, file: str) -> pd.DataFrame:
     with pq.ParquetFile(path) as parquet:
         limits.check_size(file, parquet.metadata.num_rows, limits.ROWS, "rows")
         return parquet.read().to_pandas(date_as_object=False, integer_object_nulls=True)
-
-
-def _dated_by_name(sheet: Sheet, path: Path) -> Sheet:
-    """A day's report saved as `2024-05-01.csv` needs no date column."""
-    stated = "date" in sheet.settings.reading.columns or candidates(sheet.headings, VOCABULARIES["sales"]["date"])
-    if stated or not re.fullmatch(r"\d{4}-\d\d-\d\d", path.stem):
-        return sheet
-    return replace(sheet, cells=sheet.cells.assign(date=path.stem))

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.reading import limits
-from pipeline.data.reading.cells import is_blank, matches
+from pipeline.data.reading.blocks import TOO_LONG, sheet_of_rows
+from pipeline.data.reading.cells import matches
 from pipeline.data.reading.decoding import to_utf8
-from pipeline.data.reading.header import HEADER_WITHIN, find_header, under_headings
+from pipeline.data.reading.header import HEADER_WITHIN, find_header
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.sheet import Sheet
 from pipeline.settings import Settings
 
 _SEPARATORS = ",;\t|"
 _SAMPLE = 500_000
-_TOO_LONG = "more cells than the header. Quote values that hold the separator, such as a decimal comma."
 
 
 def read_text_file(path: Path, file: str, known: frozenset[str], settings: Settings, log: Log) -> Sheet:
@@ -39,12 +39,9 @@ def read_text_file(path: Path, file: str, known: frozenset[str], settings: Setti
         raise Unreadable(file, "the file is empty. Export it again.")
     header, widest = rows[position], max(map(len, rows))
     limits.check_size(file, widest, limits.COLUMNS, "columns")
-    body = _parse(data, separator, widest + 1, file).iloc[position + 1 :]
-    body.index += log.enter(file)
-    for extra in body.columns[len(header) :]:
-        if len(surplus := body[extra][~is_blank(body[extra])]):
-            log.error(surplus, f"rows have {_TOO_LONG}")
-            break
+    parsed = _parse(data, separator, widest + 1, file)
+    parsed.index += log.enter(file)
+    body = parsed.iloc[position + 1 :]
     if b'"' in data:
         swallowed = rf"(?s).*\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 1), 5)}}}"
         for _, column in body.items():
@@ -54,7 +51,7 @@ def read_text_file(path: Path, file: str, known: frozenset[str], settings: Setti
         map(len, rows[position:][:3])
     ):
         log.warn(pd.Series(last_line, body.index[-1:]), "the last row is short. Was the file cut off?")
-    return Sheet(under_headings(body.iloc[:, : len(header)], header), settings, log, separator)
+    return sheet_of_rows(parsed, position, header, settings, log, separator)
 
 
 def _first_rows(text: str, separator: str) -> list[list[str]]:
@@ -83,7 +80,7 @@ def _parse(data: bytes, separator: str, width: int, file: str) -> pd.DataFrame:
         )
     except pd.errors.ParserError as error:
         if found := re.search(r"in line (\d+), saw", str(error)):
-            raise Unreadable(file, f"row {int(found[1]) - 1} has {_TOO_LONG}") from None
+            raise Unreadable(file, f"row {int(found[1]) - 1} has {TOO_LONG}") from None
         row = re.search(r"row (\d+)", str(error))
         raise Unreadable(
             file, f"a quote in row {row[1] if row else '?'} is never closed. Close or remove it."

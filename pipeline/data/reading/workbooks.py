@@ -9,8 +9,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from pipeline.data.findings import listing
 from pipeline.data.reading import limits
+from pipeline.data.reading.blocks import sheet_of_rows
 from pipeline.data.reading.cells import as_text
-from pipeline.data.reading.header import HEADER_WITHIN, find_header, under_headings
+from pipeline.data.reading.header import HEADER_WITHIN, find_header
 from pipeline.data.reading.headings import plain
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.sheet import Sheet
@@ -45,9 +46,9 @@ def read_workbook(
     sheets = []
     for name, position in chosen.items():
         label = file if len(names) == 1 else f"{file} [{name}]"
-        body = pd.DataFrame(tabs[name], dtype=object).iloc[position + 1 :].map(as_text)
-        body.index += log.enter(label) + 1
-        sheets.append(Sheet(under_headings(body, tabs[name][position]), settings, log))
+        rows = pd.DataFrame(tabs[name], dtype=object).map(as_text)
+        rows.index += log.enter(label) + 1
+        sheets.append(sheet_of_rows(rows, position, tabs[name][position], settings, log))
     return sheets
 
 

@@ -1,5 +1,7 @@
 """The daily sales table, from any number of sheets."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
@@ -8,20 +10,22 @@ from pipeline.data.reading.cells import stack
 from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
-from pipeline.data.reading.sales_rows import read_sales_rows
+from pipeline.data.reading.sales.rows import read_sales_rows
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import id_columns
-from pipeline.settings import Settings
 
 _CONFLICT = "Keep one; or set reading.layout=lines to sum them; or name a missing store or product with --column."
 
 
-def read_sales(sheets: list[Sheet], settings: Settings, log: Log) -> pd.DataFrame | None:
-    """Indexed by place, and sorted by series and date. None if no sheet could be read."""
+def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFrame | None:
+    """Indexed by place, and sorted by series and date. None if no sheet could be read.
+
+    `known` names the known-ahead columns. Only those that the settings name must be there.
+    """
     parts = {}
     for sheet in sheets:
         with log.attempt():
-            parts[sheet.name] = read_sales_rows(sheet)
+            parts[sheet.name] = read_sales_rows(sheet, known)
     if not parts:
         return None
     name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
@@ -31,7 +35,7 @@ def read_sales(sheets: list[Sheet], settings: Settings, log: Log) -> pd.DataFram
     key = ["date", *ids]
     days = [part.rows for part in parts.values() if not part.are_lines]
     if lines := [part.rows for part in parts.values() if part.are_lines]:
-        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, settings, log))
+        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, known, log))
     sales = _one_row_a_day(stack(days).dropna(subset="date"), key, log)
     if sales["sales"].isna().all():
         if log.errors:
@@ -44,7 +48,7 @@ def read_sales(sheets: list[Sheet], settings: Settings, log: Log) -> pd.DataFram
     limits.check_extent(sales, name, log)
     for column in ids:
         _check_names(sales[column], name, log)
-    order = [*key, "sales", *(column for column in ("sold_out_at", *settings.known_ahead) if column in sales)]
+    order = [*key, "sales", *(column for column in dict.fromkeys(("sold_out_at", *known)) if column in sales)]
     return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
 
 
@@ -63,7 +67,7 @@ def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log) -> pd.DataFrame
     return both.assign(**{column: filled[column].to_numpy() for column in values})[~replaced]
 
 
-def _sum_lines(lines: pd.DataFrame, key: list[str], settings: Settings, log: Log) -> pd.DataFrame:
+def _sum_lines(lines: pd.DataFrame, key: list[str], known: Sequence[str], log: Log) -> pd.DataFrame:
     """Lines that have a time or a receipt are summed across files. Others are summed by file, and compared as days."""
     identity = [column for column in ("moment", "receipt") if column in lines]
     file = lines.index.to_numpy() // ROWS_PER_FILE
@@ -80,7 +84,7 @@ def _sum_lines(lines: pd.DataFrame, key: list[str], settings: Settings, log: Log
     if lines["sales"].isna().any():
         uncounted = lines["sales"].isna().to_numpy() & (groups["sales"].transform("count") > 0).to_numpy()
         log.warn(described(lines.loc[uncounted, key]), "till lines without a quantity were left out.", "sales")
-    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(settings.known_ahead, "mean")
+    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(known, "mean")
     days = groups.agg({column: way for column, way in how.items() if column in lines})
     days["sales"] = groups["sales"].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
     log.notes.append(f"{len(lines):,} till lines were summed to {len(days):,} daily figures.")

@@ -1,17 +1,19 @@
 """From a sales sheet in any layout to typed rows, each of one series."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pipeline.data.findings import Finding, listing
+from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
 from pipeline.data.reading import limits
 from pipeline.data.reading.cells import is_blank
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.header import check_unrepeated, data_rows
 from pipeline.data.reading.log import Unreadable
-from pipeline.data.reading.sales_columns import SalesColumns, named_columns, no_date_column, with_sales_settled
+from pipeline.data.reading.sales.columns import SalesColumns, named_columns, no_date_column, with_sales_settled
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import ID_COLUMNS, id_columns
 
@@ -27,11 +29,11 @@ class SalesRows:
     are_lines: bool
 
 
-def read_sales_rows(sheet: Sheet) -> SalesRows:
-    columns = named_columns(sheet)
+def read_sales_rows(sheet: Sheet, known: Sequence[str]) -> SalesRows:
+    columns, printed = named_columns(sheet, known), sheet.headings
     if "date" not in columns.roles:
-        sheet = _days_into_rows(sheet, columns)
-        columns = named_columns(sheet)
+        sheet = _dated_by_name(sheet) or _days_into_rows(sheet, columns)
+        columns = named_columns(sheet, known)
     sheet = data_rows(sheet, columns.roles["date"], dated=True)
     columns = with_sales_settled(sheet, columns)
     check_unrepeated(sheet, columns.used)
@@ -39,6 +41,9 @@ def read_sales_rows(sheet: Sheet) -> SalesRows:
     sheet.report(columns.roles | columns.known, unused, " List in known_ahead any whose values you know in advance.")
     rows = _typed(sheet, columns)
     are_lines = _are_lines(sheet, rows, columns, unused)
+    named = {role: heading for role, heading in columns.roles.items() if heading in printed and role != "receipt"}
+    sheet.log.settle("columns", named)
+    sheet.log.settle("layout", "wide" if columns.products else "lines" if are_lines else "days")
     if columns.products:
         rows = _products_into_rows(sheet, rows, columns)
     elif "sales" not in rows:
@@ -117,6 +122,14 @@ def _products_into_rows(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns)
     planned = np.isnan(sold).all(axis=1) & rows[list(columns.known)].notna().any(axis="columns").to_numpy()
     row, product = np.nonzero(~np.isnan(sold) | planned[:, None])
     return rows.iloc[row].assign(product=pd.Categorical(columns.products).take(product), sales=sold[row, product])
+
+
+def _dated_by_name(sheet: Sheet) -> Sheet | None:
+    """A day's report saved as `2024-05-01.csv` needs no date column."""
+    numbers = pd.Series(sheet.cells.index // ROWS_PER_FILE, sheet.cells.index)
+    found = {at: re.search(r"(?:^|/)(\d{4}-\d\d-\d\d)\.[^/]*$", sheet.log.files[at]) for at in numbers.unique()}
+    days = {at: name[1] for at, name in found.items() if name}
+    return replace(sheet, cells=sheet.cells.assign(date=numbers.map(days))) if len(days) == len(found) else None
 
 
 def _days_into_rows(sheet: Sheet, columns: SalesColumns) -> Sheet:

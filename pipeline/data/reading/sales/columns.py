@@ -1,6 +1,7 @@
 """Which columns of a sales sheet hold what."""
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,7 +39,7 @@ class SalesColumns:
         return [*self.roles.values(), *self.known.values(), *self.products]
 
 
-def named_columns(sheet: Sheet) -> SalesColumns:
+def named_columns(sheet: Sheet, known_ahead: Sequence[str]) -> SalesColumns:
     """What the settings and the headings alone tell. An empty heading in the settings switches a role off."""
     settings = sheet.settings
     if taken := [name for name in settings.known_ahead if name in _VOCABULARY]:
@@ -47,7 +48,8 @@ def named_columns(sheet: Sheet) -> SalesColumns:
         role: heading and _find(sheet, heading, f"--column {role}")
         for role, heading in settings.reading.columns.items()
     }
-    known = {name: _find(sheet, name, "known_ahead") for name in settings.known_ahead}
+    present = [name for name in known_ahead if name in settings.known_ahead or _alike(sheet, name)]
+    known = {name: _find(sheet, name, "known_ahead") for name in present}
     # Ids that are empty throughout tell nothing apart, whereas empty sales may belong to days still to come.
     optional = [
         heading for role in ("time", "store", "product") for heading in candidates(sheet.headings, _VOCABULARY[role])
@@ -138,11 +140,14 @@ def _holds_dates(sheet: Sheet, heading: str) -> bool:
     return sheet.cells[heading].head(20).astype(object).map(as_text).map(looks_like_date).mean() > 0.7
 
 
+def _alike(sheet: Sheet, wanted: str) -> list[str]:
+    return [heading for heading in sheet.headings if plain(heading) == plain(wanted)]
+
+
 def _find(sheet: Sheet, wanted: str, setting: str) -> str:
     if wanted in sheet.headings:
         return wanted
-    alike = [heading for heading in sheet.headings if plain(heading) == plain(wanted)]
-    if len(alike) == 1:
+    if len(alike := _alike(sheet, wanted)) == 1:
         return alike[0]
     nearest = difflib.get_close_matches(wanted, sheet.headings, n=1)
     hint = f"Did you mean {nearest[0]!r}?" if nearest else "Add the column, or change the setting."

@@ -14,11 +14,13 @@ from pipeline.data.reading.header import under_headings
 from pipeline.data.reading.headings import VOCABULARIES, spelling
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.sheet import Sheet, joined
+from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 from pipeline.data.reading.text_files import read_text_file
 from pipeline.data.reading.workbooks import read_workbook
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 
+_TABLES = VOCABULARIES | SIDE_TABLES
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 
 
@@ -32,7 +34,7 @@ def find_files(path: Path, log: Log) -> dict[str, list[Path]]:
     unread = []
     for entry in sorted(path.iterdir()):
         table = (entry.name if entry.is_dir() else entry.stem).strip().lower()
-        if table in VOCABULARIES:
+        if table in _TABLES:
             files = sorted(entry.rglob("*")) if entry.is_dir() else [entry]
             found.setdefault(table, []).extend(file for file in files if _is_table(file.relative_to(path), path))
         elif _is_table(Path(entry.name), path) and entry.suffix.lower() != ".txt":
@@ -41,7 +43,7 @@ def find_files(path: Path, log: Log) -> dict[str, list[Path]]:
         others = f" It has {listing(unread)}: rename the sales, or give the path of that file." if unread else ""
         raise InputError(f"{path}: the folder has no sales.csv, sales.xlsx, sales.parquet or files in sales/.{others}")
     if unread:
-        log.notes.append(f"Files left unread: {listing(unread)}. The tables are {', '.join(VOCABULARIES)}.")
+        log.notes.append(f"Files left unread: {listing(unread)}. The tables are {', '.join(_TABLES)}.")
     return found
 
 
@@ -52,7 +54,7 @@ def _is_table(relative: Path, folder: Path) -> bool:
 
 def load_sheets(table: str, paths: list[Path], root: Path, settings: Settings, log: Log) -> list[Sheet]:
     """Files of one form are joined, so that any of them can settle how dates and numbers are written in all."""
-    known = {word for spellings in VOCABULARIES[table].values() for word in spellings}
+    known = {word for spellings in _TABLES[table].values() for word in spellings}
     known |= {spelling(heading) for heading in settings.reading.columns.values()} - {""}
     alike: dict[tuple, list[Sheet]] = defaultdict(list)
     rows = 0

@@ -8,10 +8,11 @@ import pandas as pd
 from pipeline.data.findings import Finding
 from pipeline.data.reading.cells import is_missing, matches, stack
 from pipeline.data.reading.header import check_unrepeated, data_rows, is_unnamed, require
-from pipeline.data.reading.headings import VOCABULARIES, assign_roles, column_name
+from pipeline.data.reading.headings import assign_roles, column_name
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 
 KINDS = ("event", "closed", "anomaly")
 _KEYS = {
@@ -31,7 +32,7 @@ def read_side_table(table: str, sheets: list[Sheet], log: Log) -> pd.DataFrame |
     parts = []
     for sheet in sheets:
         with log.attempt():
-            roles = assign_roles(sheet.headings, VOCABULARIES[table], {})
+            roles = assign_roles(sheet.headings, SIDE_TABLES[table], {})
             require(sheet, roles, first)
             check_unrepeated(sheet, sheet.headings)
             parts.append(read(data_rows(sheet, roles[first], dated=read is not _entities), roles).dropna(subset=first))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import InputError
+from pipeline.data.public_holidays import HolidayRules, public_holidays
 from pipeline.settings.model import Calendar
 
 # A longer span, such as school holidays, shifts the level of trade instead of making each of its days special.
@@ -39,14 +39,18 @@ class SpecialDays:
 
 
 def lay_out_special_days(
-    calendar: pd.DataFrame | None, stores: pd.DataFrame, dates: pd.DatetimeIndex, settings: Calendar
+    calendar: pd.DataFrame | None,
+    stores: pd.DataFrame,
+    dates: pd.DatetimeIndex,
+    settings: Calendar,
+    rules: HolidayRules = 1,
 ) -> SpecialDays:
     """Grids for the rows of `stores`. The user's events take precedence over public holidays on the same day."""
     shape = len(stores), len(dates)
     codes = {"": 0}
     event, period = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
     marks = {"closed": np.zeros(shape, bool), "anomaly": np.zeros(shape, bool)}
-    for rows, date, name in _public_holidays(stores, dates, settings):
+    for rows, date, name in public_holidays(stores, dates, settings, rules):
         event[rows, (date - dates[0]).days] = codes.setdefault(name, len(codes))
     row_of = {store: row for row, store in enumerate(stores["store"])}
     spans = [] if calendar is None else calendar.sort_values(["start", "name"]).to_dict("records")
@@ -69,37 +73,6 @@ def lay_out_special_days(
     return SpecialDays(
         tuple(codes), event, period, marks["closed"], marks["anomaly"], distance, same_event, _previous_alike(role)
     )
-
-
-def _public_holidays(
-    stores: pd.DataFrame, dates: pd.DatetimeIndex, settings: Calendar
-) -> list[tuple[np.ndarray, pd.Timestamp, str]]:
-    regions = stores.reindex(columns=["country", "subdivision"]).astype(object).fillna("")
-    if settings.country:
-        unplaced = regions["country"] == ""
-        regions.loc[unplaced & (regions["subdivision"] == ""), "subdivision"] = settings.subdivision or ""
-        regions.loc[unplaced, "country"] = settings.country
-    if not settings.public_holidays or (regions["country"] == "").all():
-        return []
-    import holidays
-
-    found = []
-    for (country, subdivision), rows in regions.groupby(["country", "subdivision"]).indices.items():
-        if not country:
-            continue
-        try:
-            # A fixed language, since the names are stored with the model and must not follow the machine's locale.
-            days = holidays.country_holidays(
-                country.upper(), subdivision or None, range(dates[0].year, dates[-1].year + 1), language="en_US"
-            )
-        except NotImplementedError:
-            raise InputError(
-                f"stores, or the calendar settings: no public holidays are known for country {country!r}, subdivision "
-                f"{subdivision!r}. Use ISO 3166 codes such as DE and BW, or set calendar.public_holidays=false."
-            ) from None
-        stamped = ((pd.Timestamp(day), name) for day, name in sorted(days.items()))
-        found += [(rows, day, name) for day, name in stamped if dates[0] <= day <= dates[-1]]
-    return found
 
 
 def _nearest_event(event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,20 @@
 """The input as understood: clean, typed tables."""
 
 from dataclasses import dataclass
+from math import inf
 
 import pandas as pd
 
 ID_COLUMNS = ("store", "product")
+# The possible values of the numbers in stores and products, inclusive. Disposal makes a salvage value negative.
+RANGES = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "price": (0, inf),
+    "cost": (0, inf),
+    "salvage": (-inf, inf),
+    "batch_size": (0, inf),
+}
 
 
 @dataclass(frozen=True)

@@ -106,14 +106,13 @@ def test_the_suites_pass_clean_tables_and_show_every_fault(make_sales, tmp_path)
     sales.loc[(sales["store"] == "south") & (sales["date"] > "2023-06"), "sales"] *= 100
     sales.loc[sales["date"] == sales["date"].max(), "sales"] = 1
     sales = sales[sales["date"].dt.month != 3].assign(sold_out_at="23:00")
-    stores = pd.DataFrame({"store": ["north"], "latitude": 99, "opens": "06:00", "closes": "18:00"})
+    stores = pd.DataFrame({"store": ["north"], "opens": "06:00", "closes": "18:00"})
     weather = pd.DataFrame({"date": ["2023-01-02"], "rain": -5})
     found = validate(tables_from_frames(settings, sales, stores, weather=weather), settings, tmp_path)
     for fault in ("gap", "incomplete", "unit", "spikes", "missing from stores", "opening hours", "implausible"):
         assert any(fault in str(warning) for warning in found.warnings), fault
     assert (tmp_path / "index.html").is_file()
-    with pytest.raises(InputError, match="latitude"):
-        found.raise_for_errors()
+    assert not found.errors
 
 
 def test_further_known_columns_are_read_if_they_are_there(make_sales):

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from pipeline.data.reading import read_tables
-from pipeline.errors import InputError
 from pipeline.settings import Settings
 
 SALES = "date,store,product,sales\n2024-01-01,007,NA,1\n2024-01-02,007,NA,2\n"
@@ -57,10 +56,9 @@ def test_random_side_tables_in_random_forms_read_back_equal(seed, tmp_path):
 def test_the_faults_of_all_tables_are_shown_at_once(tmp_path):
     faulty = {
         "stores": "store,latitude\n007,48\n007,49\n",
-        "calendar": "start,end,name,kind\n2024-01-05,2024-01-01,Refit,shut\n",
+        "calendar": "start,end,name,kind\n2024-01-05,2024-01-01,Refit,dusty\n",
         "weather": "date,rain\n2024-01-01,1\n2024-01-01,2\n",
     }
-    with pytest.raises(InputError) as raised:
-        read_tables(folder_of(tmp_path, **faulty), Settings())
+    warnings = "\n".join(read_tables(folder_of(tmp_path, **faulty), Settings()).warnings)
     for place in "stores.csv, column 'latitude'", "calendar.csv, column 'end'", "column 'kind'", "weather.csv":
-        assert place in str(raised.value)
+        assert place in warnings

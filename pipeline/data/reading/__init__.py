@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import Finding, refuse
+from pipeline.data.reading.folder import find_files
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.sales import read_sales
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables import read_side_table
-from pipeline.data.reading.sources import find_files, load_sheets, sheet_of_frame
+from pipeline.data.reading.side_tables.keys import Sold
+from pipeline.data.reading.sources import load_sheets, sheet_of_frame
 from pipeline.data.tables import Tables
 from pipeline.settings import Settings
 
@@ -42,7 +44,7 @@ def read_tables(path: Path, settings: Settings, also_known: Sequence[str] = ()) 
     log = Log()
     files = find_files(path, log)
     known = [*settings.known_ahead, *also_known]
-    return _clean(files, lambda table: load_sheets(table, files[table], path, settings, log), known, log)
+    return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), known, log)
 
 
 def tables_from_frames(
@@ -59,22 +61,23 @@ def tables_from_frames(
     frames = {table: frame for table, frame in given.items() if frame is not None}
     log = Log()
 
-    def sheets(table: str) -> list[Sheet]:
+    def sheets(table: str, _: Sold) -> list[Sheet]:
         sheet = sheet_of_frame(frames[table], table, settings, log)
         return [] if sheet.cells.empty else [sheet]
 
     return _clean(frames, sheets, [*settings.known_ahead, *also_known], log)
 
 
-def _clean(tables: Iterable[str], load: Callable[[str], list[Sheet]], known: Sequence[str], log: Log) -> Intake:
-    read, reading = {}, {}
+def _clean(tables: Iterable[str], load: Callable[[str, Sold], list[Sheet]], known: Sequence[str], log: Log) -> Intake:
+    read, reading, sold = {}, {}, Sold()
     for table in sorted(tables, key=lambda table: table != "sales"):
         with log.attempt():
+            sheets = load(table, sold)
             if table == "sales":
-                rows = read_sales(load(table), known, log)
-                reading = log.settled()
+                rows = read_sales(sheets, known, log)
+                reading, sold = log.settled(), sold if rows is None else Sold(rows, sheets)
             else:
-                rows = read_side_table(table, load(table), log)
+                rows = read_side_table(table, sheets, sold, log)
             if rows is not None:
                 read[table] = rows
         if "sales" not in read and not log.errors:

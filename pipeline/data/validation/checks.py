@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.data.tables import Tables
+from pipeline.data.tables import RANGES, Tables
 from pipeline.data.validation import measures
 from pipeline.settings import Settings
 
 # Wide enough for Celsius, Fahrenheit and kelvin.
 _WEATHER_BOUNDS = {r"temp|^t_?(min|max|mean|avg)": (-70, 330), r"rain|precip|snow|wind|sun|humid|cloud": (0, None)}
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "price": (0, None), "cost": (0, None)}
 
 
 @dataclass(frozen=True)
@@ -74,10 +73,10 @@ def _sales(tables: Tables, settings: Settings) -> Iterator[Check]:
 
 def _entities(rows: pd.DataFrame, key: str) -> Iterator[Check]:
     yield Check("is repeated", key, rows[key].duplicated(), f"a {key} has several rows. Keep one.", fatal=True)
-    for column, (low, high) in _RANGES.items():
-        if column in rows and pd.api.types.is_numeric_dtype(rows[column]):
-            bounds = f"at least {low}" if high is None else f"between {low} and {high}"
-            yield Check(column, column, rows[column], f"values must be {bounds}. Correct them.", low, high, fatal=True)
+    for column, span in RANGES.items():
+        if column in rows and pd.api.types.is_numeric_dtype(rows[column]) and np.isfinite(span).any():
+            low, high = (bound if np.isfinite(bound) else None for bound in span)
+            yield Check(column, column, rows[column], "values are impossible. Correct or empty them.", low, high)
 
 
 def _weather(weather: pd.DataFrame) -> Iterator[Check]:

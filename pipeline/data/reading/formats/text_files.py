@@ -4,28 +4,27 @@ import csv
 import io
 import itertools
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pipeline.data.reading import limits
-from pipeline.data.reading.blocks import TOO_LONG, sheet_of_rows
+from pipeline.data.reading.blocks import TOO_LONG
 from pipeline.data.reading.cells import matches
-from pipeline.data.reading.decoding import to_utf8
+from pipeline.data.reading.formats import Grid
+from pipeline.data.reading.formats.decoding import to_utf8
 from pipeline.data.reading.header import HEADER_WITHIN, find_header
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.sheet import Sheet
 from pipeline.settings import Settings
 
 _SEPARATORS = ",;\t|"
 _SAMPLE = 500_000
+_WIDEST_LATE_ROW = 200
 
 
-def read_text_file(path: Path, file: str, known: frozenset[str], settings: Settings, log: Log) -> Sheet:
-    data = path.read_bytes()
-    if data.lstrip()[:1] in (b"<", b"{", b"%") or data.startswith(b"\x1f\x8b"):
-        raise Unreadable(file, "this is not a CSV, Excel or Parquet table. Export or unpack it as one of those.")
+def read_text_file(data: bytes, file: str, known: frozenset[str], settings: Settings, log: Log) -> Grid:
+    if data.lstrip()[:1] in (b"<", b"{", b"%"):
+        raise Unreadable(file, "this is not a CSV, Excel or Parquet table. Export it as one of those.")
     data = to_utf8(data, file, settings.reading.encoding, log).replace(b"\0", b"").rstrip(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -51,7 +50,7 @@ def read_text_file(path: Path, file: str, known: frozenset[str], settings: Setti
         map(len, rows[position:][:3])
     ):
         log.warn(pd.Series(last_line, body.index[-1:]), "the last row is short. Was the file cut off?")
-    return sheet_of_rows(parsed, position, header, settings, log, separator)
+    return Grid(parsed, position, header, separator)
 
 
 def _first_rows(text: str, separator: str) -> list[list[str]]:
@@ -79,7 +78,9 @@ def _parse(data: bytes, separator: str, width: int, file: str) -> pd.DataFrame:
             skipinitialspace=(separator + ' "').encode() in data,
         )
     except pd.errors.ParserError as error:
-        if found := re.search(r"in line (\d+), saw", str(error)):
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            if int(found[2]) <= _WIDEST_LATE_ROW:  # it may start a further block, or be one bad row of a side table
+                return _parse(data, separator, max(int(found[2]), 2 * width), file)
             raise Unreadable(file, f"row {int(found[1]) - 1} has {TOO_LONG}") from None
         row = re.search(r"row (\d+)", str(error))
         raise Unreadable(

@@ -5,35 +5,128 @@ from pipeline.data.reading.headings import VOCABULARIES, Vocabulary, plain
 _DATE, _STORE, _PRODUCT = (VOCABULARIES["sales"][role] for role in ("date", "store", "product"))
 
 
-def _words(text: str) -> tuple[str, ...]:
+def words(text: str) -> tuple[str, ...]:
     return tuple(map(plain, text.split()))
 
 
+_NAME = words("name nom nombre nome naam navn namn nimi nazwa název")
+_LABEL = words("bezeichnung libellé désignation intitulé denominación omschrijving benämning")
+DESCRIPTION = words("description beschreibung descripción descrizione descrição beschrijving beskrivning opis")
+PRODUCT_NAME = words(
+    "name product_name item_name article_name artikelname produktname nom_du_produit nom_de_l_article "
+    "nombre_del_producto nombre_del_artículo nome_prodotto nome_do_produto productnaam artikelnaam title"
+)
+CODE = words(
+    "sku variant_sku plu code id ref reference référence referencia código codice kod nr no number nummer "
+    "art_nr barcode ean gtin upc handle token"
+)
+# In a calendar or the weather, these may well name a town or a venue instead of a store.
+PLACE = words("location location_id location_name site standort")
+
 SIDE_TABLES: dict[str, Vocabulary] = {
     "stores": {
-        "store": (*_STORE, "id", "name"),
-        "latitude": _words("latitude lat"),
-        "longitude": _words("longitude lon lng long"),
-        "country": _words("country country_code"),
-        "subdivision": _words("subdivision subdivision_code"),
-        "opens": _words("opens opens_at opening_time"),
-        "closes": _words("closes closes_at closing_time"),
+        "store": (*_STORE, "id", *_NAME, *words("sklep butik prodejna établissement punto_vendita vestiging"), *CODE),
+        "latitude": words("latitude lat breitengrad breite latitud latitudine breedtegraad"),
+        "longitude": words("longitude lon lng long längengrad länge longitud longitudine lengtegraad"),
+        "country": words("country country_code land ländercode pays país paese nazione kraj"),
+        "subdivision": words("subdivision subdivision_code bundesland kanton canton comunidad_autónoma"),
+        "opens": words(
+            "opens opens_at opening_time öffnet öffnung ouverture heure_d_ouverture apertura abertura opent"
+        ),
+        "closes": words(
+            "closes closes_at closing_time schließt schließung ladenschluss fermeture heure_de_fermeture cierre "
+            "chiusura fecho sluit"
+        ),
     },
     "products": {
-        "product": (*_PRODUCT, "id", "name"),
-        "name": _words("name product_name item_name description bezeichnung"),
-        "category": _words("category product_category item_category kategorie warengruppe catégorie categoría"),
-        "price": _words("price unit_price selling_price preis prix precio prezzo"),
-        "cost": _words("cost unit_cost"),
-        "salvage": _words("salvage salvage_value"),
-        "batch_size": _words("batch_size batch"),
+        "product": (*_PRODUCT, "id", *PRODUCT_NAME, *_NAME, *_LABEL, *words("vara vare tuote towar"), *CODE),
+        "name": (*PRODUCT_NAME, *_NAME, *_LABEL, *DESCRIPTION),
+        "category": words(
+            "category product_category item_category kategorie warengruppe catégorie categoría categorie kategori "
+            "kategoria categories reporting_category category_name product_group menu_group produktgruppe "
+            "artikelgruppe artikelgroep productgroep famille familia famiglia"
+        ),
+        "price": words(
+            "price unit_price selling_price preis prix precio prezzo sale_price sales_price retail_price default_price "
+            "variant_price regular_price item_price list_price verkaufspreis vk vk_preis einzelpreis stückpreis "
+            "prix_de_vente prix_unitaire prix_ht prix_de_vente_ht prix_ttc prix_de_vente_ttc precio_de_venta "
+            "precio_venta precio_unitario pvp prezzo_di_vendita prezzo_unitario preço preço_de_venda prijs "
+            "verkoopprijs pris hinta cena"
+        ),
+        "cost": words(
+            "cost unit_cost cost_price cost_per_item cost_per_unit default_unit_cost default_cost item_cost "
+            "purchase_price purchase_cost supply_price kosten stückkosten herstellkosten einkaufspreis ek ek_preis "
+            "wareneinsatz coût coût_unitaire coût_de_revient prix_de_revient prix_d_achat prix_d_achat_ht coste costo "
+            "coste_unitario costo_unitario precio_de_compra precio_de_coste prezzo_di_acquisto prezzo_d_acquisto custo "
+            "preço_de_custo kostprijs inkoopprijs kostnad inköpspris kostpris koszt"
+        ),
+        "salvage": words(
+            "salvage salvage_value restwert valeur_résiduelle valor_residual valore_residuo restwaarde restvärde"
+        ),
+        "batch_size": words(
+            "batch_size batch losgröße chargengröße taille_de_lot taille_du_lot tamaño_de_lote tamaño_del_lote "
+            "dimensione_lotto tamanho_do_lote batchgrootte"
+        ),
     },
-    "weather": {"date": (*_DATE, "time"), "store": _STORE, "issued": _words("issued issued_on issued_at issue_date")},
+    "weather": {
+        "date": _DATE
+        + words(
+            "time mess_datum dt_iso dt valid valid_time observation_time reference_timestamp time_utc date_utc "
+            "datetime_utc local_time zeitstempel zeit yyyymmdd aaaammjj aaaammjjhh aaaammjjhhmn date_heure fecha_hora"
+        ),
+        "store": _STORE,
+        "issued": words("issued issued_on issued_at issue_date ausgegeben émis_le emitido emesso"),
+        "time": words("time hour hr hh uhrzeit stunde zeit heure hora ora uur tid godzina"),
+    },
     "calendar": {
-        "start": _words("start start_date from first_day begin von début") + _DATE,
-        "end": _words("end end_date to until last_day bis ende fin"),
-        "name": _words("name event event_name holiday holiday_name title description"),
+        "start": words(
+            "start start_date from first_day begin von début date_from from_date starts begin_date beginn anfang ab "
+            "startdatum anfangsdatum datum_von beginnt_am date_de_début date_début du inicio fecha_de_inicio "
+            "fecha_inicio desde inizio data_inizio data_di_inizio dal data_de_início data_início van begindatum "
+            "från fra startdato alkaa od data_od początek"
+        )
+        + _DATE,
+        "end": words(
+            "end end_date to until last_day bis ende fin date_to to_date ends enddatum datum_bis endet_am date_de_fin "
+            "date_fin au fecha_de_fin fecha_fin fecha_final hasta fine data_fine data_di_fine al fim data_de_fim "
+            "data_fim até tot tot_en_met eind einde einddatum slut slutt slutdatum slutdato till til päättyy do "
+            "data_do koniec"
+        ),
+        "name": words(
+            "name event event_name holiday holiday_name title description subject summary occasion reason ereignis "
+            "anlass veranstaltung feiertag ferien betreff titel événement fête jour_férié nom_jour_férié titre objet "
+            "evento festivo festividad título asunto festività titolo feriado evenement feestdag vakantie onderwerp "
+            "händelse helgdag wydarzenie święto"
+        )
+        + _NAME
+        + _LABEL
+        + DESCRIPTION,
         "store": _STORE,
         "kind": ("kind",),
     },
 }
+DATE_PARTS: Vocabulary = {
+    "year": words("year yr yyyy jahr année año anno ano jaar år rok"),
+    "month": words("month mo mm monat mois mes mese maand månad miesiąc"),
+    "day": words("day dy dd tag jour día giorno dag dzień"),
+}
+STATION = words(
+    "station station_id stations_id station_name station_abbr stn num_poste indicativo estación stazione city "
+    "city_name town ort stadt ville ciudad città name"
+)
+# Such a column is the kind only if it holds kinds: elsewhere it says "bank holiday" or "concert".
+MAYBE_KIND = words("type status art typ tipo soort rodzaj")
+KINDS = {
+    "event": words("event holiday ereignis feiertag ferien événement fête evento festivo feriado evenement"),
+    "closed": words(
+        "closed shut closure geschlossen ruhetag betriebsferien betriebsurlaub fermé fermée fermeture cerrado cerrada "
+        "cierre chiuso chiusura fechado encerrado gesloten stängt stengt lukket suljettu zamknięte zavřeno"
+    ),
+    "anomaly": words("anomaly anomalie anomalía ausreißer afwijking"),
+}
+
+
+def known_headings(table: str) -> set[str]:
+    """The spellings that tell a table's header from the rows above it."""
+    parts = DATE_PARTS.values() if table == "weather" else ()
+    return {word for spellings in (*SIDE_TABLES[table].values(), *parts) for word in spellings}

@@ -1,0 +1,30 @@
+"""What the readers of all side tables do with a sheet's columns."""
+
+from collections.abc import Callable
+
+from pipeline.data.reading.cells import as_text
+from pipeline.data.reading.dates import looks_like_date
+from pipeline.data.reading.header import is_unnamed
+from pipeline.data.reading.headings import column_name
+from pipeline.data.reading.sheet import Sheet
+
+
+def further_columns(sheet: Sheet, roles: dict[str, str], usable: Callable[[str], bool]) -> dict[str, str]:
+    """Name to heading for the usable columns that have no role, once the user has been told the mapping."""
+    further: dict[str, str] = {}
+    spare = [heading for heading in sheet.headings if heading not in roles.values()]
+    for heading in spare:
+        if not is_unnamed(heading) and column_name(heading) not in roles | further and usable(heading):
+            further[column_name(heading)] = heading
+    sheet.report(roles | further, [heading for heading in spare if heading not in further.values()])
+    return further
+
+
+def dated_columns(sheet: Sheet, roles: dict[str, str]) -> list[str]:
+    """The columns without a role whose first cells are mostly dates."""
+    first = {heading: sheet.cells[heading].head(50).astype(object).map(as_text) for heading in sheet.headings}
+    return [
+        heading
+        for heading, cells in first.items()
+        if heading not in roles.values() and cells[cells != ""].map(looks_like_date).astype(float).mean() > 0.7
+    ]

@@ -1,0 +1,85 @@
+"""Which row of a list of stores or products belongs to which store or product of the sales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+
+from pipeline.data.findings import listing
+from pipeline.data.reading.headings import candidates
+from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
+
+
+@dataclass(frozen=True)
+class Sold:
+    """The daily sales, indexed by place, and the sheets that they came from. Empty until they have been read."""
+
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sheets: Sequence[Sheet] = ()
+
+    def ids(self, key: str) -> pd.Index:
+        return self._ids.get(key, pd.Index([], dtype="str"))
+
+    @cached_property
+    def _ids(self) -> dict[str, pd.Index]:
+        return {key: pd.Index(self.rows[key].unique(), dtype="str") for key in ("store", "product") if key in self.rows}
+
+    def other_ids(self, key: str) -> dict[str, pd.Series]:
+        """By heading, the ids that the values of the sales' other identifying columns, such as a SKU, stand for."""
+        pairs: dict[str, list[pd.DataFrame]] = {}
+        for sheet in self.sheets:
+            ids = self.rows.loc[self.rows.index.isin(sheet.cells.index), key]
+            for heading in candidates(sheet.headings, SIDE_TABLES[f"{key}s"][key]):
+                codes = sheet.on_trial().labels(heading)
+                codes = codes[~codes.index.duplicated()].reindex(ids.index)
+                pair = pd.DataFrame({"code": codes.array, "id": ids.array}).dropna().drop_duplicates()
+                pairs.setdefault(heading, []).append(pair.astype("str"))
+        joined = {heading: pd.concat(parts).drop_duplicates() for heading, parts in pairs.items()}
+        return {heading: pair.set_index("code")["id"] for heading, pair in joined.items()}
+
+
+def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[str, pd.Series] | None:
+    """The heading of the column that finds most of the sales' ids, and each row's id as the sales spell it.
+
+    `named` is the column that the headings point to. It stays unless another finds more, and None says that it stays
+    as it is written.
+    """
+    ids, trial = sold.ids(key), sheet.on_trial()
+    if ids.empty or (named and ids.isin(trial.labels(named).dropna().unique()).all()):
+        return None
+    likely = candidates(sheet.headings, SIDE_TABLES[f"{key}s"][key])
+    # Numbers under any other heading, such as a floor area, could equal some ids by chance.
+    texts = [heading for heading in sheet.headings if heading not in likely and sheet.numeric_share(heading) < 0.5]
+    columns = {heading: trial.labels(heading).astype("str") for heading in (*likely, *texts)}
+    lookups = {"": pd.Series(ids, ids)} | sold.other_ids(key)
+    found = {
+        (heading, through): looked_up(values, lookup)
+        for through, lookup in lookups.items()
+        for heading, values in columns.items()
+    }
+    best = max(found, key=lambda way: found[way].nunique(), default=None)
+    if best is None or found[best].isna().all():
+        return None
+    heading, through = best
+    written, matched = columns[heading], found[best]
+    if through:
+        sheet.log.notes.append(f"{sheet.name}: {key}s were matched by {heading!r} to {through!r} in the sales.")
+    elif len(respelt := written[matched.notna() & (matched != written)]):
+        sheet.log.notes.append(f"{sheet.name}: taken as the sales spell them: {listing(respelt.tolist())}.")
+    return heading, matched.fillna(written)
+
+
+def looked_up(values: pd.Series, lookup: pd.Series) -> pd.Series:
+    """`lookup` at each value as it is written, or else without case, spacing and leading zeros. Doubt gives NaN."""
+    exact = lookup[~lookup.index.duplicated(keep=False)]
+    rest = exact[~exact.index.isin(values.dropna().unique())]
+    rest = rest.set_axis(_folded(rest.index.to_series()))
+    loose = rest[~rest.index.duplicated(keep=False)]
+    return values.map(exact).astype("str").fillna(_folded(values).map(loose).astype("str"))
+
+
+def _folded(names: pd.Series) -> pd.Series:
+    folded = names.astype("str").str.normalize("NFKC").str.casefold().str.replace(r"\s+", " ", regex=True)
+    return folded.str.replace(r"^0+(\d+)$", r"\1", regex=True)

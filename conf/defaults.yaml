@@ -94,3 +94,6 @@ promotion:
 monitoring:
   days: 7
   coverage_tolerance: 0.15
+
+alerts:                     # docs/alerts.md
+  channel: null             # email, slack or webhook; addresses and passwords come from the environment

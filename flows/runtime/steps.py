@@ -15,12 +15,15 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.utilities.annotations import quote
 
+from pipeline.errors import LockTimeoutError
 from pipeline.tracking.client import is_outage
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
+_LASTING = (
+    FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError, LockTimeoutError,
+)  # fmt: skip
 _RECORD_WAIT_SECONDS = 15
 _latest: deque[UUID] = deque(maxlen=1)
 

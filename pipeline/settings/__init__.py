@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from pipeline.settings.compute import Compute
 from pipeline.settings.decisions import Orders
 from pipeline.settings.model import Calendar, Calibration, Features, Network, Training
-from pipeline.settings.operations import Monitoring, Promotion, Schedule
+from pipeline.settings.operations import Alerts, Monitoring, Promotion, Schedule
 from pipeline.settings.reading import Reading
 from pipeline.settings.section import Section
 from pipeline.settings.tuning import Tuning
@@ -46,6 +46,7 @@ class Settings(Section):
     schedule: Schedule = Schedule()
     promotion: Promotion = Promotion()
     monitoring: Monitoring = Monitoring()
+    alerts: Alerts = Alerts()
 
     @field_validator("levels", "support_levels")
     @classmethod

@@ -1,10 +1,19 @@
 """Running unattended."""
 
+from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
 from pipeline.settings.section import Section
+
+Channel = Literal["email", "slack", "webhook"]
+# Where each channel leads is secret, and settings are logged.
+ALERT_VARIABLES: dict[Channel, str] = {
+    "email": "BANDCAST_SMTP_HOST",
+    "slack": "BANDCAST_SLACK_URL",
+    "webhook": "BANDCAST_WEBHOOK_URL",
+}
 
 
 class Schedule(Section):
@@ -35,3 +44,7 @@ class Promotion(Section):
 class Monitoring(Section):
     days: int = Field(7, ge=3, le=365)
     coverage_tolerance: float = Field(0.15, ge=0, le=1)  # more than one day in seven, all missed
+
+
+class Alerts(Section):
+    channel: Channel | None = None

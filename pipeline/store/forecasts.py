@@ -3,13 +3,11 @@
 A forecast starts from the state of an earlier cutoff and never from its own, so repeating it applies nothing twice.
 """
 
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
-from urllib.parse import quote
 
 import pandas as pd
 import pyarrow as pa
@@ -18,15 +16,15 @@ from filelock import FileLock, Timeout
 
 from pipeline.data.panel import Panel
 from pipeline.data.writing import atomic_path
-from pipeline.errors import InputError
+from pipeline.errors import InputError, LockTimeoutError
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast, Forecaster
 from pipeline.model.storage import check_format, load_calibration, save_calibration
+from pipeline.store.naming import file_name
 
 FORECAST_FORMAT = 1
 _FORMAT_KEY = b"bandcast_format"
 _STATES_KEPT = 4
-_LONGEST_NAME = 120
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class ForecastStore:
 
     @classmethod
     def at(cls, home: Path, name: str, kind: Literal["issued", "backfilled"] = "issued") -> Self:
-        return cls(home / "forecasts" / _folder_name(name) / kind)
+        return cls(home / "forecasts" / file_name(name) / kind)
 
     @contextmanager
     def lock(self, wait_minutes: float, on_wait: Callable[[str], None]) -> Iterator[None]:
@@ -59,7 +57,7 @@ class ForecastStore:
             try:
                 lock.acquire(timeout=60 * wait_minutes, poll_interval=0.25)
             except Timeout:
-                raise TimeoutError(
+                raise LockTimeoutError(
                     f"Another run still holds {lock.lock_file} after {wait_minutes:g} minutes. "
                     "Stop it, or raise schedule.wait_minutes."
                 ) from None
@@ -129,11 +127,3 @@ class ForecastStore:
 def _days(folder: Path, suffix: str) -> list[pd.Timestamp]:
     stems = [path.stem for path in folder.glob(f"????-??-??{suffix}")]
     return list(pd.to_datetime(stems, format="%Y-%m-%d", errors="coerce").dropna().sort_values())
-
-
-def _folder_name(name: str) -> str:
-    """Whatever the name holds, it gives one folder of its own."""
-    escaped = quote(name, safe="").replace(".", "%2E")
-    if len(escaped) <= _LONGEST_NAME:
-        return escaped
-    return f"{escaped[:_LONGEST_NAME]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"

@@ -3,7 +3,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 
 from flows.runtime.steps import command, step
-from pipeline.errors import InputError
+from pipeline.errors import InputError, LockTimeoutError
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,8 @@ from pipeline.errors import InputError
         (MlflowException("Refused.", INVALID_PARAMETER_VALUE), 1),
         (InputError("sales.csv has no dates."), 1),
         (PermissionError(), 1),
+        (TimeoutError("The network is slow."), 3),
+        (LockTimeoutError("Another run holds the lock."), 1),
         (KeyError("a bug"), 1),
     ],
 )

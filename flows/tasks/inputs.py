@@ -41,6 +41,7 @@ class Inputs:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     scratch: TemporaryDirectory[str]
+    as_read: pd.DataFrame  # all the sales, whatever the cutoff
 
     @property
     def name(self) -> str:
@@ -78,7 +79,9 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None) -> Inpu
         tables, outages = _add_weather(intake.tables, settings)
         panel = step("build features")(build_panel)(tables, settings)
     warnings = (*intake.warnings, *map(str, validation.warnings), *outages)
-    return Inputs(data.resolve(), settings, tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch)
+    return Inputs(
+        data.resolve(), settings, tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch, tables.sales
+    )
 
 
 def copy_docs(docs: Path, out: Path) -> Path:

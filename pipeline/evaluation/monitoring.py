@@ -13,6 +13,7 @@ from pipeline.data.panel import Panel
 from pipeline.data.tables import id_columns
 from pipeline.evaluation.backtest import outcomes_of
 from pipeline.evaluation.daily import chance_error, score_days
+from pipeline.evaluation.discontinued import discontinued, without_idle_days
 from pipeline.evaluation.metrics import cover_gap, levels_of
 from pipeline.features.sell_outs import fit_trading_curve
 from pipeline.quantiles import quantile_columns
@@ -46,7 +47,9 @@ def with_outcomes(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settin
 
 def score_issued(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settings) -> pd.DataFrame:
     """`score_days` of them all, holding only one forecast at a time."""
-    scored = pd.concat(score_days(rows, levels_of(rows, "lower")) for rows in with_outcomes(issued, panel, settings))
+    gone = discontinued(panel)
+    telling = (without_idle_days(rows, gone[panel.series_of(rows)]) for rows in with_outcomes(issued, panel, settings))
+    scored = pd.concat(score_days(rows, levels_of(rows, "lower")) for rows in telling)
     days = scored.fillna(0).groupby("date")
     return days.sum().assign(**days[list(scored.filter(regex="^series"))].max())
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.reporting import wording
+from pipeline.reporting.plan import no_longer_sold
 from pipeline.reporting.results import Outlook, Results
 from pipeline.reporting.timeline import Timeline
 
@@ -46,6 +47,7 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
         "level": level,
         "shown": timeline.largest,
         "order": sorted(range(len(labels)), key=lambda index: wording.natural_order(labels[index])),
+        "gone": np.flatnonzero(no_longer_sold(results)).tolist(),
         "names": panel.special.names,
         "stores": _stores(results, timeline),
         "effects": _add_coming_days(series, results, results.outlook, level) if results.outlook else {},

@@ -7,11 +7,13 @@ from functools import cache
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pipeline.evaluation.discontinued import QUIET_DAYS
 from pipeline.reporting import trust, wording
 from pipeline.reporting.explorer import explorer_data
 from pipeline.reporting.plan import store_plans
 from pipeline.reporting.results import Results
 from pipeline.reporting.timeline import Timeline
+from pipeline.reporting.understood import understand
 
 
 def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
@@ -23,6 +25,8 @@ def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
         evaluation=evaluation,
         outlook=outlook,
         timeline=timeline,
+        understood=None if results.as_read is None else understand(results.as_read),
+        quiet_days=QUIET_DAYS,
         last_sale=results.panel.date_of(np.flatnonzero(np.isfinite(results.panel.sales).any(axis=0)).max(initial=0)),
         levels=results.settings.levels,
         level=wording.main_level(results.settings.levels),
@@ -30,6 +34,7 @@ def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
         explorer=explorer_data(results, timeline),
         fan_chart=base64.b64encode(fan_chart).decode(),
         worst=trust.worst_series(results, evaluation).to_dict("records") if evaluation else [],
+        still_sold=trust.still_sold(results, evaluation.rows, evaluation.levels) if evaluation else None,
         issued=trust.issued_record(results),
     )
 

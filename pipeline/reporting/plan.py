@@ -1,38 +1,68 @@
 """The top of the page: for each store, what to make on the next day that it opens."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from pipeline.data.panel import Panel
 from pipeline.decisions.totals import ALL_PRODUCTS
+from pipeline.evaluation.discontinued import discontinued
 from pipeline.reporting import wording
 from pipeline.reporting.results import Outlook, Results
+
+_RECENT_WEEKS = 4
 
 
 @dataclass(frozen=True)
 class Line:
+    """One series. The bounds are those of the store's next open day, and `order` is NaN if there is none."""
+
     series: int
     product: str
+    category: str
     median: float
     lower: float
     upper: float
-    order: float  # NaN if there is none
+    order: float
+    week: list[float]  # the median and bounds of the next 7 days' total; NaN if the forecast is shorter
+    recent_week: float  # sold in an average week
+    last_sold: pd.Timestamp | None
+
+    @property
+    def due(self) -> bool:
+        return self.median > 0 or self.order > 0
+
+    @property
+    def quantity(self) -> float:
+        return self.median if np.isnan(self.order) else self.order
 
 
 @dataclass(frozen=True)
 class StorePlan:
-    """`date` is None if the store is closed on every day of the forecast."""
+    """`date` is None if the store is closed on every day of the forecast. Each product is in one of the three lists."""
 
     name: str
-    date: pd.Timestamp | None
-    event: str
-    lines: list[Line]
-    together: list[float]  # the lower and upper bound for all products, if there are several
+    date: pd.Timestamp | None = None
+    event: str = ""
+    daily: list[Line] = field(default_factory=list)  # by category, and the largest first in both
+    slow: list[Line] = field(default_factory=list)  # still sold, but with nothing to make or expect on that day
+    gone: list[Line] = field(default_factory=list)  # the most recently sold first
+    together: list[float] = field(default_factory=list)  # the bounds for all products, if there are several
+
+
+def no_longer_sold(results: Results) -> np.ndarray:
+    """[series]: discontinued, and with nothing to make or expect on any coming day."""
+    gone = discontinued(results.panel) & ("product" in results.panel.keys)
+    if results.outlook:
+        wanted = results.outlook.rows.filter(["median", "order"]).max(axis=1) > 0
+        gone[results.panel.series_of(results.outlook.rows[wanted])] = False
+    return gone
 
 
 def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> list[StorePlan]:
-    """`decimals` says how each series is rounded."""
+    """`decimals` says how each series is rounded. Stores that stay closed come last."""
     panel, level = results.panel, wording.main_level(results.settings.levels)
     columns = ["median", f"lower_{level}", f"upper_{level}"]
     rows = outlook.rows.reindex(columns=["date", "closed", *columns, "order"])
@@ -40,29 +70,76 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
     rows = rows.assign(store=panel.store_of[rows["series"]])
     next_open = rows["date"].mask(rows["closed"]).groupby(rows["store"]).min()
     rows = rows[rows["date"] == next_open[rows["store"]].to_numpy()]
-
-    products = wording.names_of(panel, "product")
-    lines: dict[int, list[Line]] = {store: [] for store in next_open.index}
-    for store, series, bounds, order in zip(
-        rows["store"], rows["series"], rows[columns].to_numpy(), rows["order"], strict=True
-    ):
-        median, lower, upper = bounds.round(decimals[series])
-        lines[store].append(Line(series, products[series], median, lower, upper, order))
+    lines, gone = _lines_by_store(panel, rows, outlook.totals, columns, decimals), no_longer_sold(results)
 
     totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
     totals = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
     together = {(store, start): bounds for store, _, start, _, _, *bounds in totals.itertuples(index=False)}
-    names, ids = (
-        dict(zip(panel.store_of, wording.names_of(panel, "store"), strict=True)),
-        panel.stores["store"].tolist(),
-    )
+    names, ids = dict(zip(panel.store_of, wording.names_of(panel, "store"), strict=True)), panel.stores["store"]
     plans = []
     for store, date in next_open.items():
         if pd.isna(date):
-            plans.append(StorePlan(names[store], None, "", [], []))
+            plans.append(StorePlan(names[store]))
             continue
-        event = panel.special.names[panel.special.event[store, panel.day_of(date)]]
-        places = min(decimals[line.series] for line in lines[store])
-        total = [round(bound, places) for bound in together[ids[store], date]] if len(lines[store]) > 1 else []
-        plans.append(StorePlan(names[store], date, event, lines[store], total))
-    return sorted(plans, key=lambda plan: wording.natural_order(plan.name))
+        own = lines[store]
+        daily = [line for line in own if line.due or "product" not in panel.keys]
+        slow = [line for line in own if not line.due and not gone[line.series] and "product" in panel.keys]
+        stopped = [line for line in own if gone[line.series]]
+        places = min(decimals[line.series] for line in own)
+        plans.append(
+            StorePlan(
+                name=names[store],
+                date=date,
+                event=panel.special.names[panel.special.event[store, panel.day_of(date)]],
+                daily=_by_category_and_size(daily),
+                slow=sorted(slow, key=lambda line: (-np.nan_to_num(line.week[0]), -line.recent_week)),
+                gone=sorted(stopped, key=lambda line: line.last_sold or pd.Timestamp.min, reverse=True),
+                together=[round(bound, places) for bound in together[ids[store], date]] if len(own) > 1 else [],
+            )
+        )
+    return sorted(plans, key=lambda plan: (plan.date is None, wording.natural_order(plan.name)))
+
+
+def _lines_by_store(
+    panel: Panel, rows: pd.DataFrame, totals: pd.DataFrame, columns: list[str], decimals: np.ndarray
+) -> dict[int, list[Line]]:
+    """In the order of their names, which later sorting keeps among equals."""
+    products = wording.names_of(panel, "product")
+    categories = panel.products.reindex(columns=["category"])["category"].astype(object).fillna("").astype(str)
+    categories = categories.to_numpy()[panel.product_of]
+    weekly = totals[totals["days"] == 7]
+    weeks = weekly[columns].set_axis(panel.series_of(weekly)).drop(index=-1, errors="ignore")
+    weeks = weeks.reindex(range(len(products))).to_numpy(float)
+    recent_week, sold = _recent_week(panel), panel.sales > 0
+    last_sold = panel.last_day - sold[:, ::-1].argmax(axis=1)
+    lines = defaultdict(list)
+    for series, bounds, order in zip(rows["series"], rows[columns].to_numpy(), rows["order"], strict=True):
+        median, lower, upper = bounds.round(decimals[series])
+        line = Line(
+            series=series,
+            product=products[series],
+            category=categories[series],
+            median=median,
+            lower=lower,
+            upper=upper,
+            order=order,
+            week=weeks[series].round(decimals[series]).tolist(),
+            recent_week=recent_week[series],
+            last_sold=panel.date_of(last_sold[series]) if sold[series].any() else None,
+        )
+        lines[panel.store_of[series]].append(line)
+    return {store: sorted(own, key=lambda line: wording.natural_order(line.product)) for store, own in lines.items()}
+
+
+def _recent_week(panel: Panel) -> np.ndarray:
+    """[series]: the sum of each weekday's mean over the last weeks, so that closures and gaps do not lower it."""
+    recent = pd.DataFrame(panel.sales[:, -7 * _RECENT_WEEKS :].T)
+    return recent.groupby(recent.index % 7).mean().sum().to_numpy()
+
+
+def _by_category_and_size(lines: list[Line]) -> list[Line]:
+    """Products without a category come last."""
+    sizes: dict[str, float] = defaultdict(float)
+    for line in lines:
+        sizes[line.category] += line.quantity
+    return sorted(lines, key=lambda line: (not line.category, -sizes[line.category], line.category, -line.quantity))

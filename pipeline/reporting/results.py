@@ -45,6 +45,7 @@ class Results:
     issued: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    as_read: pd.DataFrame | None = None  # the whole table of sales, whatever the cutoff
 
     @cached_property
     def all_warnings(self) -> list[str]:

@@ -1,10 +1,12 @@
 """The page's judgement of past forecasts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pipeline.evaluation.discontinued import discontinued, without_idle_days
 from pipeline.evaluation.metrics import levels_of, score_rows, summarise
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
@@ -27,7 +29,7 @@ def verdict(summary: pd.Series, level: int) -> str:
 
 
 def worst_series(results: Results, evaluation: Evaluation) -> pd.DataFrame:
-    """Those whose intervals held least often, with their position as `series`, a `label` and their own `gain`."""
+    """Those still sold whose intervals held least often, with their position as `series`, a `label` and a `gain`."""
     scores, baseline = evaluation.model["by_series"], evaluation.baseline["by_series"]["quantile_loss"]
     series = results.panel.series_of(scores)
     scores = scores.assign(
@@ -35,7 +37,16 @@ def worst_series(results: Results, evaluation: Evaluation) -> pd.DataFrame:
         label=np.array(wording.series_labels(results.panel), object)[series],
         gain=1 - scores["quantile_loss"] / baseline.where(baseline > 0),
     )
-    return scores[scores["rows"] > 0].nsmallest(_WORST_SHOWN, f"inside_{wording.main_level(evaluation.levels)}")
+    scores = scores[(scores["rows"] > 0) & ~discontinued(results.panel)[series]]
+    return scores.nsmallest(_WORST_SHOWN, f"inside_{wording.main_level(evaluation.levels)}")
+
+
+def still_sold(results: Results, rows: pd.DataFrame, levels: Sequence[int]) -> pd.Series | None:
+    """The scores without the products that are no longer sold; None if that leaves all of the rows, or none."""
+    kept = without_idle_days(rows, discontinued(results.panel)[results.panel.series_of(rows)])
+    if not 0 < kept["demand"].count() < rows["demand"].count():
+        return None
+    return summarise(score_rows(kept, levels)).iloc[0]
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Record:
     """How the real forecasts fared. Their levels may not be today's: `level` is one that most of them had."""
 
     scores: pd.Series
+    still_sold: pd.Series | None
     level: int
     rows: dict[int, int]  # how many were scored at each level
 
@@ -55,4 +67,6 @@ def issued_record(results: Results) -> Record | None:
     scores = score_rows(results.issued, levels)
     rows = {level: count for level in levels if (count := int(scores[f"inside_{level}"].count()))}
     commonest = tuple(level for level, count in rows.items() if count == max(rows.values()))
-    return Record(summarise(scores).iloc[0], wording.main_level(commonest), rows)
+    return Record(
+        summarise(scores).iloc[0], still_sold(results, results.issued, levels), wording.main_level(commonest), rows
+    )

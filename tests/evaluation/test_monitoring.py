@@ -126,3 +126,13 @@ def test_sold_out_days_are_scored_on_what_the_model_was_asked_to_forecast(steady
     (rows,) = with_outcomes([stored(steady, 3, (80,))], panel, Settings(features={"correct_sell_outs": corrected}))
     assert rows["sold_out"].all()
     assert (rows["demand"] > rows["actual"]).all() if corrected else rows["demand"].equals(rows["actual"])
+
+
+def test_products_no_longer_sold_do_not_hide_a_slump(make_sales, make_panel):
+    sales = make_sales(days=60, stores=["north"], products=[f"cake {number}" for number in range(100)])
+    current = sales["product"].str.endswith("0")
+    issued = [stored(sales, day, SETTINGS.levels) for day in range(50, 60)]
+    for rows in issued:
+        rows.loc[~current, rows.filter(regex="^(lower|median|upper)").columns] = 0
+    panel = make_panel(sales.assign(sales=50.0)[current | (sales["date"] < "2023-01-09")])
+    assert current_drift(rolling_scores(score_issued(issued, panel, SETTINGS), SETTINGS), SETTINGS).coverage == 0

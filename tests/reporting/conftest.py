@@ -1,6 +1,10 @@
+import os
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import sync_playwright
 from scipy.special import ndtri
 
 from pipeline.evaluation.backtest import Backtest, outcomes_of
@@ -8,7 +12,7 @@ from pipeline.features.anomalies import list_anomalies
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
 from pipeline.quantiles import alphas_of
-from pipeline.reporting.outputs import Results, evaluate, look_ahead
+from pipeline.reporting.outputs import Results, evaluate, look_ahead, write_outputs
 from pipeline.settings import Settings
 
 
@@ -55,6 +59,45 @@ def make_results(make_panel, make_backtest):
             outlook=look_ahead(panel, settings, rows, Dependence(), effects) if "forecast" in parts else None,
             issued=backtest.rows if "issued" in parts else None,
             warnings=warnings,
+            as_read=sales,
         )
 
     return make
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH; `make browser` installs it.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's page offline. The test fails on any script error or any request for another file."""
+    problems, pages = [], []
+
+    def open_page(out, width=1200, **options):
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
+        url = (out / "report.html").as_uri()
+        page.on("pageerror", problems.append)
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
+        page.goto(url)
+        pages.append(page)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def written(make_results, tmp_path_factory):
+    def write(*arguments, **options):
+        return write_outputs(make_results(*arguments, **options), tmp_path_factory.mktemp("page"))[0].parent
+
+    return write

@@ -1,12 +1,9 @@
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.reporting.outputs import write_outputs
@@ -18,44 +15,6 @@ CALENDAR = [
     ("2023-09-02", "2023-09-02", "Town fair", None, "event"),
     ("2023-08-01", "2023-08-07", "Roadworks", "north", "anomaly"),
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH; `make browser` installs it.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a folder's page offline. The test fails on any script error or any request for another file."""
-    problems, pages = [], []
-
-    def open_page(out, width=1200, **options):
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
-        url = (out / "report.html").as_uri()
-        page.on("pageerror", problems.append)
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
-        page.goto(url)
-        pages.append(page)
-        return page
-
-    yield open_page
-    for page in pages:
-        page.close()
-    assert problems == []
-
-
-@pytest.fixture(scope="module")
-def written(make_results, tmp_path_factory):
-    def write(*arguments, **options):
-        return write_outputs(make_results(*arguments, **options), tmp_path_factory.mktemp("page"))[0].parent
-
-    return write
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +81,15 @@ def test_search_ignores_case_accents_and_order(visit, shop):
 
 def test_the_essentials_show_without_scripts(visit, shop):
     page = visit(shop, java_script_enabled=False)
-    for essential in ("[data-name=north] table", "#still img", ".verdict", "#orders", "#worst", ".warning"):
+    for essential in (
+        "#understood",
+        "[data-name=north] table",
+        "#still img",
+        ".verdict",
+        "#orders",
+        "#worst",
+        ".warning",
+    ):
         assert page.locator(essential).is_visible()
     assert page.locator(".coverage .held").count() == 4 + 14
     assert not page.locator("#live").is_visible()
@@ -139,7 +106,7 @@ def test_it_works_in_a_sandboxed_frame_as_in_mlflow(visit, shop, tmp_path):
 
 
 def test_names_that_look_like_markup_stay_text_and_fit_a_phone(visit, written, make_sales):
-    sales = make_sales(stores=[MARKUP, "__proto__"], products=[MARKUP, "x" * 80])
+    sales = make_sales(stores=[MARKUP, "__proto__"], products=["x" * 80, MARKUP])
     calendar = [("2023-08-30", "2023-08-30", MARKUP, None, "event")]
     page = visit(written(sales, name=MARKUP, warnings=[MARKUP], calendar=calendar), width=360)
     page.fill("#series-search", "onerror onerror frac")
@@ -159,7 +126,7 @@ def test_many_stores_are_cut_short_on_screen_but_not_in_print(visit, written, ma
     page.emulate_media(media="screen")
     page.click("#all-stores")
     assert shown.count() == 120
-    page.fill("#store-search", "12")
+    page.fill("#plan-search", "12")
     assert shown.all_inner_texts() == ["Store 12", "Store 120"]
 
 
@@ -168,7 +135,7 @@ def test_a_long_list_of_products_loses_none_and_says_how_old_its_sales_are(visit
     sales = make_sales(days=40, stores=["north"], products=products)
     closure = [("2023-02-09", "2023-02-10", "Refit", None, "closed")]
     page = visit(written(sales, parts=["forecast"], days=1, calendar=closure))
-    assert page.locator(".stores tbody th").all_inner_texts() == [*products, "All together"]
+    assert page.locator(".stores tbody th").all_inner_texts() == products[::-1]
     assert "from sales up to 8 February 2023" in page.inner_text("header")
 
 

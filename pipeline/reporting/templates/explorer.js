@@ -1,5 +1,6 @@
 const SPANS = { "6 weeks": 42, "12 weeks": 84, All: Infinity };
 const PRINT_WIDTH = 680;
+const gone = new Set(data.gone);
 const view = { series: null, span: innerWidth < 600 ? 42 : 84, scale: null, day: 0 };
 
 const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
@@ -89,10 +90,13 @@ function show(index) {
 function offer(query) {
   const matches = matcher(query);
   const found = data.order.filter((index) => matches(data.series[index].label));
-  const options = found.map((index) => new Option(data.series[index].label, index));
+  const [current, past] = [false, true].map((wanted) => found.filter((index) => gone.has(index) === wanted));
+  const option = (index) => new Option(data.series[index].label, index);
+  const options = current.map(option);
+  if (past.length) options.push(html("optgroup", { label: "No longer sold" }, ...past.map(option)));
   byId("series").replaceChildren(...(found.length ? options : [new Option("Nothing found")]));
   byId("series").disabled = !found.length;
-  return found;
+  return [...current, ...past];
 }
 
 byId("series-search").addEventListener("input", ({ target }) => offer(target.value).slice(0, 1).forEach(show));

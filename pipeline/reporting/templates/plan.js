@@ -2,21 +2,38 @@
 function listStores(search) {
   const cards = [...document.querySelectorAll(".stores > .card")];
   const button = byId("all-stores");
-  let most = document.querySelector(".tiles") ? 20 : 6;
+  const isEmpty = (part) => !part.querySelector("[data-words]:not([hidden])");
+  let most = document.querySelector(".tiles") ? 20 : document.querySelector(".long") ? 2 : 6;
+
+  // A search opens the folds that hold a product found, and leaves them as they were when it is cleared.
+  function filter(card, matches, searching) {
+    const whole = matches(card.dataset.name);
+    for (const row of card.querySelectorAll("[data-words]"))
+      row.hidden = !whole && !matches(`${card.dataset.name} ${row.dataset.words}`);
+    for (const part of card.querySelectorAll("table, details")) part.hidden = isEmpty(part);
+    for (const part of card.querySelectorAll(".summed")) part.hidden = !whole;
+    for (const fold of card.querySelectorAll("details")) {
+      if (searching) fold.dataset.was ??= fold.open;
+      if (fold.dataset.was) fold.open = !whole || fold.dataset.was === "true";
+      if (!searching) delete fold.dataset.was;
+    }
+    card.hidden = !whole && isEmpty(card);
+  }
 
   function update() {
-    const matches = matcher(search.value);
+    const query = search.value.trim();
     let found = 0;
     for (const card of cards) {
-      card.hidden = !matches(card.dataset.name);
+      filter(card, matcher(query), Boolean(query));
       card.classList.toggle("overflow", !card.hidden && ++found > most);
     }
-    byId("no-store").hidden = found > 0;
+    // This is printed too, so that a sheet with only some products cannot pass for the whole.
+    const notice = query && `${found ? "Only what" : "Nothing"} matches “${query}”.`;
+    for (const place of document.querySelectorAll(".searched")) place.textContent = notice;
     button.hidden = found <= most;
     button.textContent = `Show all ${found.toLocaleString("en")} stores`;
   }
 
-  search.hidden = false;
   search.addEventListener("input", update);
   button.addEventListener("click", () => {
     most = Infinity;
@@ -25,4 +42,16 @@ function listStores(search) {
   update();
 }
 
-if (byId("store-search")) listStores(byId("store-search"));
+function printSheet() {
+  document.body.classList.add("sheet");
+  addEventListener("afterprint", () => document.body.classList.remove("sheet"), { once: true });
+  print();
+}
+
+if (byId("plan-tools")) {
+  byId("plan-tools").hidden = false;
+  byId("print-sheet").addEventListener("click", printSheet);
+  // A viewer's sandboxed frame, such as MLflow's, may not print.
+  byId("print-sheet").hidden = top !== self;
+}
+if (byId("plan-search")) listStores(byId("plan-search"));

@@ -1,0 +1,22 @@
+"""Products that are no longer sold. A long-lived shop's file has more of them than of those that are."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.panel import Panel
+
+QUIET_DAYS = 28
+
+
+def discontinued(panel: Panel) -> np.ndarray:
+    """[series]: no sale on any of its store's last `QUIET_DAYS` days of trade."""
+    sold = panel.sales > 0
+    traded = pd.DataFrame(sold).groupby(panel.store_of).transform("any").to_numpy(bool)
+    recent = np.cumsum(traded[:, ::-1], axis=1)[:, ::-1] <= QUIET_DAYS
+    return (sold & recent).sum(axis=1) == 0
+
+
+def without_idle_days(rows: pd.DataFrame, gone: np.ndarray) -> pd.DataFrame:
+    """Drops the rows that are `gone` with nothing forecast or sold. They score as just right, and so hide the rest."""
+    idle = (rows.filter(regex=r"^upper_\d+$").max(axis=1) == 0) & (rows["demand"] == 0)
+    return rows[~(idle & gone)]

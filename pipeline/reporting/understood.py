@@ -1,0 +1,43 @@
+"""The sales as they were read, in figures that an owner can hold against the till."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.data.tables import id_columns
+from pipeline.reporting import wording
+
+_LAST_DAYS = 7
+_LAST_MONTHS = 6
+_BEST_SELLERS = 7
+
+
+@dataclass(frozen=True)
+class Understood:
+    """`days` counts those with any sale. The mappings hold sums of sales, the latest or largest first."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    days: int
+    total: float
+    counts: dict[str, int]  # of stores and of products, where the sales have them
+    by_day: dict[str, float]
+    by_month: dict[str, float]
+    largest: dict[str, float]  # by product, or else by store
+
+
+def understand(sales: pd.DataFrame) -> Understood:
+    """`sales` is the table as read. The panel would not do: it ends at the cutoff, and blanks declared closures."""
+    sales, keys = sales[sales["sales"].notna()], id_columns(sales)
+    daily = sales.groupby("date")["sales"].sum()[::-1]
+    monthly = daily.groupby(daily.index.strftime("%B %Y"), sort=False).sum()
+    return Understood(
+        first=daily.index[-1],
+        last=daily.index[0],
+        days=int((daily > 0).sum()),
+        total=float(daily.sum()),
+        counts={key: sales[key].nunique() for key in keys},
+        by_day=daily.head(_LAST_DAYS).rename(wording.weekday).to_dict(),
+        by_month=monthly.head(_LAST_MONTHS).to_dict(),
+        largest=sales.groupby(keys[-1])["sales"].sum().nlargest(_BEST_SELLERS).to_dict() if keys else {},
+    )

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from pipeline.data.findings import Finding, listing
+from pipeline.data.reading.formats.code_pages import decodes, guess_code_page
 from pipeline.data.reading.log import Log, Unreadable
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -13,7 +14,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "gbk", "cp950"]
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 1_000_000
@@ -23,7 +23,7 @@ def to_utf8(data: bytes, file: str, stated: str | None, log: Log) -> bytes:
     """A mark decides, then valid UTF-8, then the `stated` encoding. A guess comes with a warning."""
     data = data.removeprefix(codecs.BOM_UTF8)
     encoding = _wide_encoding(data)
-    if encoding is None and (data.isascii() or _decodes(data, "utf-8")):
+    if encoding is None and (data.isascii() or decodes(data, "utf-8")):
         return data
     encoding = encoding or stated
     if encoding is None:
@@ -56,10 +56,10 @@ def _guess(data: bytes, file: str, log: Log) -> str:
         name = "UTF-8 with some cp1252 letters"
         escaped = data.decode("utf-8", "surrogateescape")
         text = _ESCAPED_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), escaped)
-        examples = [word.decode("cp1252", "replace") for word in words if not _decodes(word, "utf-8")]
+        examples = [word.decode("cp1252", "replace") for word in words if not decodes(word, "utf-8")]
     else:
-        name = _code_page(words) or ""
-        if not name or not _decodes(data, name):
+        name = guess_code_page(words) or ""
+        if not name or not decodes(data, name):
             raise Unreadable(
                 file, "the text encoding is not UTF-8 and cannot be told. Set reading.encoding, or save as CSV UTF-8."
             )
@@ -74,25 +74,3 @@ def _mostly_utf8(words: list[bytes]) -> bool:
     text = b" ".join(words).decode("utf-8", "surrogateescape")
     accented = len(re.findall("[\xa0-\u017f€]", text))
     return accented >= len(_ESCAPED_BYTE.findall(text))
-
-
-def _code_page(words: list[bytes]) -> str | None:
-    sample = b" ".join(words)
-    # A few names are too little for statistics, but the two commonest cases have marks of their own.
-    if _decodes(sample, "cp932") and re.search("[ぁ-ヶー]{2}", sample.decode("cp932")):
-        return "cp932"
-    western = not re.search(rb"[\x80-\x9f\xa1-\xff]{3}|[A-Za-z][\x9c\x9f\xb3\xb9\xbf]|[\xb3\xbf][a-z]", sample)
-    if western and _decodes(sample, "cp1252") and not re.search(rb"(^| )[\x81-\x9f\xa1-\xff]{2}( |$)", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else None
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True

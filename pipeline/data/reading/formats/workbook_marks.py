@@ -62,7 +62,7 @@ def _xlsx_errors(xml: bytes) -> Iterator[tuple[Cell, str]]:
     uncomputed = rb"</%bf>\s*(<%bv\s*/>|<%bv></%bv>)?\s*</%bc>" % ((prefix,) * 5)
     for pattern in (rb' t="e"', uncomputed):
         for found in re.finditer(pattern, xml):
-            start = xml.rfind(b"<%bc " % prefix, 0, found.end())
+            start = xml.rfind(b"<%bc" % prefix, 0, found.end())
             tag = xml[start : xml.index(b">", start)]
             if b't="str"' in tag:  # a formula whose result is empty text
                 continue

@@ -1,6 +1,7 @@
 """The daily sales table, from any number of sheets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sales.rows import read_sales_rows
+from pipeline.data.reading.sales.tabs import with_tabs_as_ids
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import id_columns
 
@@ -28,6 +30,8 @@ def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFr
             parts[sheet.name] = read_sales_rows(sheet, known)
     if not parts:
         return None
+    told_apart = with_tabs_as_ids([part.rows for part in parts.values()], sheets[0].settings.reading, log)
+    parts = {name: replace(part, rows=rows) for (name, part), rows in zip(parts.items(), told_apart, strict=True)}
     name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
     for other, part in parts.items():
         if id_columns(part.rows) != ids:

@@ -87,7 +87,8 @@ class Sheet:
             missing = np.isnan(values)
         else:
             codes, texts = self._texts(heading)
-            parsed, absent = self._decimal_values(heading, codes, texts, small), is_missing(texts)
+            parsed, ambiguous = self._decimal_values(heading, codes, texts, small)
+            absent = is_missing(texts) | ambiguous
             if yes_no:
                 yes, no = (texts.str.lower().isin(words).to_numpy() for words in (_YES, _NO))
                 if yes.any() and (yes | absent).all():  # only the days that have it are ticked
@@ -163,11 +164,14 @@ class Sheet:
                 self.log.warn(self._shown(heading, utc[codes]), message, heading)
         return moments.to_numpy()
 
-    def _decimal_values(self, heading: str, codes: np.ndarray, texts: pd.Series, small: bool) -> np.ndarray:
+    def _decimal_values(
+        self, heading: str, codes: np.ndarray, texts: pd.Series, small: bool
+    ) -> tuple[np.ndarray, np.ndarray | bool]:
+        """The values, and which of them are NaN because nothing settles their decimal mark."""
         point, comma = readings(texts)
         doubtful = np.abs(point - comma) > 0
         if small or not doubtful.any():
-            return np.where(np.abs(point) > np.abs(comma), comma, np.where(np.isnan(point), comma, point))
+            return np.where(np.abs(point) > np.abs(comma), comma, np.where(np.isnan(point), comma, point)), False
         mark = self.settings.reading.decimal or proven_mark(point, comma)
         if mark is None:
             shown = self._shown(heading, doubtful[codes])
@@ -180,7 +184,8 @@ class Sheet:
                 message = "numbers are ambiguous: decimals or thousands? Set reading.decimal=point or =comma."
                 self.log.error(shown, message, heading)
         self.log.settle("decimal", mark)
-        return np.where(doubtful, comma if mark == "comma" else point, np.fmax(point, comma))
+        settled = {"comma": comma, "point": point}.get(mark or "", np.nan)
+        return np.where(doubtful, settled, np.fmax(point, comma)), doubtful & (mark is None)
 
     def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
         codes, texts = distinct(self.cells[heading])

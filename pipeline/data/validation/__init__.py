@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pipeline.data.findings import Finding, finding_at, refuse
+from pipeline.data.public_holidays import subdivision_hints
 from pipeline.data.reading import Intake
 from pipeline.data.reading.repeats import described
 from pipeline.data.validation.checks import checks_of
@@ -44,4 +46,7 @@ def validate(intake: Intake, settings: Settings, docs_dir: Path | None) -> Valid
         if "date" in failing and failing["date"].nunique() > 1:
             message += f" They run from {failing['date'].min():%Y-%m-%d} to {failing['date'].max():%Y-%m-%d}."
         (errors if check.fatal else warnings).append(finding_at(files, described(failing), message, check.column))
+    stores, year = intake.tables.stores, intake.tables.sales["date"].max().year
+    hints = subdivision_hints(pd.DataFrame(index=[0]) if stores is None else stores, year, settings.calendar)
+    warnings += [Finding("public holidays", hint) for hint in hints]
     return Validation(tuple(errors), tuple(warnings))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import Finding
@@ -68,7 +69,7 @@ def _with_known_regions(sheet: Sheet, rows: pd.DataFrame, roles: dict[str, str])
             within = rows[role].fillna("") if role == "subdivision" else [""] * len(rows)
             places = list(zip(countries, within, strict=True))
             unknown = {place for place in set(places) if place[0] and find_region(*place) is None}
-            bad = rows[role].notna() & [place in unknown for place in places]
+            bad = rows[role].notna() & np.array([place in unknown for place in places], bool)
             message = "no public holidays are known for these places. Use ISO 3166 codes such as DE and BW."
             sheet.log.error(rows.loc[bad, role], message, roles[role])
             rows = rows.assign(**{role: rows[role].mask(bad)})

@@ -33,6 +33,7 @@ def _setting(key: str, metavar: str, text: str) -> dict[str, Any]:
 
 
 _DAY = {"type": _day, "metavar": "D"}
+# A flag that has two meanings has two entries, told apart by what follows a colon.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "data": {"type": Path, "metavar": "DATA", "help": "a sales file, or a folder of tables"},
     "folder": {"type": Path, "metavar": "DIR", "help": "a new or empty folder"},
@@ -40,6 +41,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--cutoff": {**_DAY, "help": "the last day whose sales may be used (default: the last there is)"},
     "--start": {**_DAY, "help": "the first day to forecast (default: so as to end with the sales)"},
     "--from": {**_DAY, "dest": "start", "required": True, "help": "the first cutoff"},
+    "--from:export": {"type": Path, "dest": "export", "metavar": "FILE", "help": "your own sales export"},
     "--to": {**_DAY, "dest": "end", "required": True, "help": "the last cutoff, inclusive"},
     "--force": {"action": "store_true", "help": "redo cutoffs that are finished"},
     "--days": _setting("backtest.days", "N", "how many days to test (default: 112)"),
@@ -60,7 +62,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _READS = "data --config --set --column"
 COMMANDS = {
     "demo": ("run the whole chain on the bundled bakery data", "--out --config --set"),
-    "init": ("copy the example data and settings into a folder", "folder"),
+    "init": (
+        "start a data folder from your export or the example",
+        "folder --from:export --config --set --column",
+    ),
     "validate": ("read and check the data", f"{_READS} --out"),
     "train": ("fit and register a model", f"{_READS} --out --cutoff --horizon"),
     "backtest": ("test forecasts on past days", f"{_READS} --out --start --days --horizon --refit-every"),
@@ -89,7 +94,7 @@ def build_parser() -> ArgumentParser:
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
         for option in options.split():
-            command.add_argument(option, **_OPTIONS[option])
+            command.add_argument(option.partition(":")[0], **_OPTIONS[option])
     return parser
 
 

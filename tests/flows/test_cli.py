@@ -50,6 +50,12 @@ def test_bad_input_is_explained_and_harms_nothing(bandcast, shop, arguments, mes
     assert (shop / "sales.csv").read_bytes() == before
 
 
+def test_init_keeps_the_column_that_was_named(bandcast, tmp_path):
+    (tmp_path / "till.csv").write_text("date,planned,served\n2024-03-13,9,7\n2024-03-14,9,8\n")
+    bandcast("init", str(tmp_path / "own"), "--from", str(tmp_path / "till.csv"), "--column", "sales=served")
+    assert "sales: served" in (tmp_path / "own" / "bandcast.yaml").read_text()
+
+
 def test_the_folder_from_init_validates(bandcast):
     bandcast("init", "mine")
     assert "Read 15 series" in bandcast("validate", "mine").out

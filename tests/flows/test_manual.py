@@ -33,7 +33,7 @@ def test_a_pages_commands_run_in_order(page, bandcast, write_shop, make_sales):
     sales = make_sales(days=300, start="2023-06-09")
     sales.rename(columns={"product": "Item", "sales": "Qty"}).to_csv("sales.csv", index=False)
     commands = [words for words in commands_in(ROOT / page) if not ENDLESS.search(" ".join(words) + " ")]
-    if ["init", "my-shop"] not in commands:
+    if not any(words[0] == "init" for words in commands):
         write_shop(Path("my-shop"), sales)
     small = ["training.epochs=2", "backtest.days=14", "tuning.trials=2", "tuning.periods=1", "horizon=7"]
     for words in commands:

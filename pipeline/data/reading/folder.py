@@ -20,8 +20,11 @@ _ABOUT = re.compile(r"(?i)read_?me|licen[cs]e|notice|metadat")
 _MOST_NAMED = 100
 
 
-def find_files(path: Path, log: Log) -> dict[str, list[Source]]:
-    """Each table's files. A file on its own is the sales, and so is a folder of Parquet parts."""
+def find_files(path: Path, log: Log, loose: bool = False) -> dict[str, list[Source]]:
+    """Each table's files. A file on its own is the sales.
+
+    Where a folder has no `sales`, its other files are the sales if their names show one series, or if `loose`.
+    """
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder. Give a sales file, or a folder of tables.")
     if not path.is_dir():
@@ -29,20 +32,34 @@ def find_files(path: Path, log: Log) -> dict[str, list[Source]]:
             return _tables_in_file(on_disk(path, path.name), log)
         return {}
     entries = [entry for entry in sorted(path.iterdir()) if _is_shown(entry.name) and entry.name != "bandcast.yaml"]
+    tables = {entry: _table_of(entry.name) for entry in entries}
+    if "sales" not in tables.values():
+        tables |= dict.fromkeys(_unnamed_sales([entry for entry in entries if not tables[entry]], loose), "sales")
     found: dict[str, list[Source]] = {}
-    unread = []
-    has_sales = any(_table_of(entry.name) == "sales" for entry in entries)
-    for entry in entries:
-        a_part = is_part(entry.name) or path.suffix.lower() == entry.suffix.lower() == ".parquet"
-        if table := _table_of(entry.name) or ("sales" if a_part and not has_sales else None):
+    for entry, table in tables.items():
+        if table:
             found.setdefault(table, []).extend(_tables_among(_files_under(entry, path, log), log))
-        else:
-            unread.append(entry.name + "/" * entry.is_dir())
+    unread = [entry.name + "/" * entry.is_dir() for entry in entries if not tables[entry]]
     if not found.get("sales") and not log.errors:
         others = f" It has {listing(unread)}: rename the sales, or give the path of that file." if unread else ""
         raise InputError(f"{path}: the folder has no sales.csv, sales.xlsx, sales.parquet or files in sales/.{others}")
     _name_unread(unread, log)
     return found
+
+
+def has_table_ending(name: str) -> bool:
+    return bool(_ENDING.search(name))
+
+
+def _unnamed_sales(entries: list[Path], loose: bool) -> list[Path]:
+    """The pieces of a Parquet dataset, or exports whose names differ only in their numbers."""
+    if parts := [entry for entry in entries if is_part(entry)]:
+        return parts
+    files = [entry for entry in entries if has_table_ending(entry.name) and not _ABOUT.match(entry.name)]
+    if loose or any(entry.parent.suffix.lower() == ".parquet" for entry in files):
+        return files + [entry for entry in entries if loose and entry.is_dir() and entry not in files]
+    stems = {re.sub(r"[\W\d_]", "", entry.name.lower()) for entry in files}
+    return files if len(stems) == 1 < len(files) else []
 
 
 def _tables_in_file(source: Source, log: Log) -> dict[str, list[Source]]:
@@ -97,7 +114,7 @@ def _readable(files: list[Source], log: Log) -> list[Source]:
         with log.attempt():
             if _ABOUT.match(path.name):
                 log.notes.append(f"{source.name}: left unread.")
-            elif _ENDING.search(path.name) or (not path.suffix and source.start() == PARQUET):
+            elif has_table_ending(path.name) or (not path.suffix and source.start() == PARQUET):
                 tables.append(source)
             else:
                 others.append(source.name)

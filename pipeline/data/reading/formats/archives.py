@@ -33,11 +33,15 @@ class Source:
         with _refusing(self.name), self.open() as stream:
             return stream.read(4)
 
-    def read(self) -> bytes:
+    def raw(self) -> bytes:
         limits.check_size(self.name, self.size, limits.FILE_BYTES, "bytes")
+        with _refusing(self.name), self.open() as stream:
+            return stream.read()
+
+    def read(self) -> bytes:
+        """Unpacked, if it is under gzip."""
+        data = self.raw()
         with _refusing(self.name):
-            with self.open() as stream:
-                data = stream.read()
             data = _gunzipped(data, self.name) if data.startswith(_GZIP) else data
             nested = data.startswith(ZIP) and not _is_workbook(zipfile.ZipFile(io.BytesIO(data)))
         if nested or data.startswith((_GZIP, *_OTHER_ARCHIVES)) or data[257:263] in (b"ustar\0", b"ustar "):
@@ -54,12 +58,10 @@ def members(source: Source) -> dict[str, Source] | None:
     """The files of a zip archive by their paths in it, or None if `source` is no such archive."""
     if source.start() != ZIP:
         return None
-    limits.check_size(source.name, source.size, limits.FILE_BYTES, "bytes")
-    with _refusing(source.name), source.open() as stream:
-        if _is_workbook(zipfile.ZipFile(stream)):
-            return None
-        stream.seek(0)
-        archive = zipfile.ZipFile(io.BytesIO(stream.read()))
+    with _refusing(source.name):
+        archive = zipfile.ZipFile(io.BytesIO(source.raw()))
+    if _is_workbook(archive):
+        return None
     files = [entry for entry in archive.infolist() if not entry.is_dir()]
     # zipfile never gives more of a member than its stated size.
     limits.check_size(source.name, sum(file.file_size for file in files), limits.FILE_BYTES, "unpacked bytes")

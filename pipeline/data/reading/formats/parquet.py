@@ -1,7 +1,7 @@
 """Parquet, as notebooks and warehouses write it."""
 
 import re
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
 import pyarrow as pa
@@ -16,9 +16,9 @@ PARQUET = b"PAR1"
 _PIECE = re.compile(r"(?i)(part[-._]\d|data_\d|[\da-f]{32}-\d|.*\d{12}\.|\d{4}_part_\d).*parquet$|\d{6}_\d+$")
 
 
-def is_part(name: str) -> bool:
+def is_part(entry: Path) -> bool:
     """Whether a file or a folder is named like a piece or a partition of a dataset."""
-    return bool(_PIECE.match(name) or re.fullmatch(r"\w+=[^.]*", name))
+    return bool(re.match(r"[^=]+=", entry.name) if entry.is_dir() else _PIECE.match(entry.name))
 
 
 def datasets(sources: list[Source]) -> dict[str, list[Source]]:

@@ -13,7 +13,7 @@ from pipeline.reporting.explorer import explorer_data
 from pipeline.reporting.plan import store_plans
 from pipeline.reporting.results import Results
 from pipeline.reporting.timeline import Timeline
-from pipeline.reporting.understood import understand
+from pipeline.reporting.understood import leading_notes, understand
 
 
 def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
@@ -26,6 +26,7 @@ def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
         outlook=outlook,
         timeline=timeline,
         understood=None if results.as_read is None else understand(results.as_read),
+        leading_notes=leading_notes(results.notes),
         quiet_days=QUIET_DAYS,
         last_sale=results.panel.date_of(np.flatnonzero(np.isfinite(results.panel.sales).any(axis=0)).max(initial=0)),
         levels=results.settings.levels,

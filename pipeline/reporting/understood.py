@@ -1,5 +1,7 @@
 """The sales as they were read, in figures that an owner can hold against the till."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,6 +12,8 @@ from pipeline.reporting import wording
 _LAST_DAYS = 7
 _LAST_MONTHS = 6
 _BEST_SELLERS = 7
+# The reader's notes on the columns of the sales, on the till that it recognised, and on the file's printed totals.
+_LEADING_NOTES = (r": read \w+( =|,|\.)|a column for each product", r": recognised as ", r" agree with ")
 
 
 @dataclass(frozen=True)
@@ -41,3 +45,9 @@ def understand(sales: pd.DataFrame) -> Understood:
         by_month=monthly.head(_LAST_MONTHS).to_dict(),
         largest=sales.groupby(keys[-1])["sales"].sum().nlargest(_BEST_SELLERS).to_dict() if keys else {},
     )
+
+
+def leading_notes(notes: Sequence[str]) -> list[str]:
+    """The first note of each kind that an owner should see without unfolding anything."""
+    firsts = (next((note for note in notes if re.search(kind, note)), None) for kind in _LEADING_NOTES)
+    return list(dict.fromkeys(filter(None, firsts)))

@@ -156,13 +156,13 @@ def test_the_top_gives_the_file_as_read_whatever_the_cutoff_and_the_calendar(vis
     intake = read_tables(tmp_path / "sales.csv", Settings())
     closure = [("2024-01-10", "2024-01-10", "Refit", None, "closed")]
     earlier = make_results(intake.tables.sales.query("date < '2024-02-01'"), days=7, calendar=closure)
-    write_outputs(replace(earlier, as_read=intake.tables.sales, notes=(*intake.notes, "a", "b", "c")), tmp_path / "out")
+    write_outputs(replace(earlier, as_read=intake.tables.sales, notes=("a", "b", "c", *intake.notes)), tmp_path / "out")
     page = visit(tmp_path / "out")
     text = page.inner_text("#understood")
     assert "1,300 in all on 40 days, 1 January 2024 to 9 February 2024, for 2 products" in text
     assert "sales = 'Qty'" in text
     page.click("#understood summary")
-    assert page.locator("#understood li").all_inner_texts() == [*intake.notes, "a", "b", "c"]
+    assert sorted(page.locator("#understood li").all_inner_texts()) == sorted([*intake.notes, "a", "b", "c"])
     rows = page.locator("#understood tbody tr").all_inner_texts()
     assert {"Friday 9 February\t32.5", "January 2024\t1,007.5", "Latte\t1,200"} <= set(rows)
 

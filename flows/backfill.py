@@ -1,6 +1,5 @@
 """The forecasts of past cutoffs, as they would have been made then."""
 
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -9,35 +8,27 @@ import pandas as pd
 from flows.runtime.compute import run_each, workers
 from flows.runtime.console import progress, say, warn
 from flows.runtime.steps import command, step
-from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
+from flows.tasks.inputs import DEFAULT_OUT, Inputs
+from flows.tasks.models import register
 from flows.tasks.runs import tracked
-from flows.train import load_model
-from pipeline.data.panel import Panel
+from flows.tasks.shop import Shop, open_shop
+from pipeline.data.layout import Layout
+from pipeline.data.panel import panel_at
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
-from pipeline.model.draft import Draft
-from pipeline.model.forecaster import Forecaster, fit, issue
-from pipeline.quantiles import quantile_columns
+from pipeline.evaluation.freshness import missing_days
+from pipeline.lifecycle.backfilling import Stretch, draft_days, finished_cutoffs, keep_days, plan_stretches
+from pipeline.lifecycle.versions import Registered
+from pipeline.model.forecaster import Forecaster, fit
+from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.reporting.outputs import write_forecasts
 from pipeline.settings import Settings
-from pipeline.settings.loading import load_settings
-from pipeline.store.forecasts import ForecastStore, Origin
-from pipeline.tracking.location import bandcast_home
-from pipeline.tracking.registry import Registry, Version
+from pipeline.settings.loading import changed_settings
+from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.runs import Run
-from pipeline.tracking.snapshot import fingerprint, tables_until
 
 _DAYS_PER_TASK = 7
 _MOST_DAYS_HELD = 56  # drafts wait in memory until their turn to be calibrated
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    """Cutoffs that one model serves. Without a `version` it has yet to be trained."""
-
-    trained_through: pd.Timestamp
-    version: Version | None
-    cutoffs: list[pd.Timestamp]
 
 
 @command("backfill")
@@ -53,99 +44,62 @@ def backfill(
     """Forecasts from each cutoff from `start` to `end`, inclusive. `force` redoes those that are finished."""
     if start > end:
         raise InputError(f"The backfill would start on {start} and end earlier, on {end}. Swap --from and --to.")
-    settings = load_settings(data, config, assignments or ())
-    store = ForecastStore.at(bandcast_home(), str(settings.name), "backfilled")
+    shop = open_shop(data, config, assignments, out)
+    tables = shop.inputs.whole
+    if start < tables.first_sale.date() or missing_days(tables, shop.inherited, pd.Timestamp(end)):
+        span = f"{tables.first_sale:%F} to {tables.last_sale:%F}"
+        raise InputError(f"{data}: the sales run from {span}. Choose --from and --to within them.")
+    return backfill_shop(shop, list(pd.date_range(start, end)), out, force)
+
+
+def backfill_shop(shop: Shop, cutoffs: list[pd.Timestamp], out: Path, force: bool = False) -> Path:
+    settings, store = shop.inherited, shop.backfilled
+    inputs = shop.inputs.under(settings)
+    if changes := changed_settings(shop.inputs.settings, settings, MODEL_SETTINGS):
+        say(f"The champion's settings change {changes}.")
     with store.lock(settings.schedule.wait_minutes, say):
-        inputs = load_inputs(data, settings, out)
-        first, last = inputs.panel.start.date(), inputs.panel.cutoff.date()
-        if start < first or end > last:
-            raise InputError(f"{data}: the sales run from {first} to {last}. Choose --from and --to within them.")
-        cutoffs = list(pd.date_range(start, end))
-        finished = set() if force else _finished(store, cutoffs, settings)
-        stretches = _plan([cutoff for cutoff in cutoffs if cutoff not in finished], settings)
-        with tracked(inputs.until(end), "backfill") as run:
-            run.set_tags({"backfilled_from": start, "skipped": len(finished)})
-            warnings = _fill(inputs, run, store, stretches) if stretches else []
+        finished = set() if force else step("find finished days")(finished_cutoffs)(store, cutoffs, settings)
+        wanted = [cutoff for cutoff in cutoffs if cutoff not in finished]
+        stretches = step("choose models")(plan_stretches)(shop.registry, wanted, settings)
+        with tracked(inputs.until(cutoffs[-1]), "backfill") as run:
+            run.set_tags({"backfilled_from": f"{cutoffs[0]:%F}", "skipped": len(finished)})
+            warnings = _fill(shop, inputs, run, stretches) if stretches else []
             path = _publish(inputs, run, store, cutoffs, out)
     warn([*inputs.warnings, *warnings])
-    say(f"Backfilled {len(cutoffs) - len(finished)} of {len(cutoffs)} cutoffs; {len(finished)} were finished before.")
+    say(f"Backfilled {len(wanted)} of {len(cutoffs)} cutoffs; {len(finished)} were finished before.")
     say(f"The forecasts are in {path}.")
     return path
 
 
-@step("find finished days")
-def _finished(store: ForecastStore, cutoffs: list[pd.Timestamp], settings: Settings) -> set[pd.Timestamp]:
-    def fits(rows: pd.DataFrame) -> bool:
-        return rows["horizon"].max() == settings.horizon and set(quantile_columns(settings.all_levels)) <= set(rows)
-
-    return {cutoff for cutoff in set(cutoffs) & set(store.cutoffs()) if fits(store.read(cutoff))}
-
-
-@step("choose models")
-def _plan(cutoffs: list[pd.Timestamp], settings: Settings) -> list[_Stretch]:
-    """Each cutoff gets the newest model that saw nothing after it, or a new one if that is due for a refit."""
-    registry, stretches = Registry(str(settings.name)), list[_Stretch]()
-    for cutoff in cutoffs:
-        version, choices = registry.newest_until(cutoff, settings), stretches[-1:]
-        if version is not None:
-            choices.append(_Stretch(version.trained_through, version, []))
-        best = max(choices, key=lambda stretch: stretch.trained_through, default=None)
-        if best is None or settings.backtest.refit_due((cutoff - best.trained_through).days):
-            best = _Stretch(cutoff, None, [])
-        if not best.cutoffs:
-            stretches.append(best)
-        best.cutoffs.append(cutoff)
-    return stretches
-
-
-def _fill(inputs: Inputs, run: Run, store: ForecastStore, stretches: list[_Stretch]) -> list[str]:
+def _fill(shop: Shop, inputs: Inputs, run: Run, stretches: list[Stretch]) -> list[str]:
     """Fits and drafts can run side by side. Calibration cannot: each day starts from the one before."""
     settings, warnings = inputs.settings, []
     # In one process, finishing a stretch before the next fit means that a crash loses less.
     waves = [stretches] if settings.compute.dask else [[stretch] for stretch in stretches]
     with workers(settings):
         for wave in waves:
-            for stretch, (version, model) in zip(wave, _models(inputs, run, wave), strict=True):
-                warnings += model.warnings
-                shared = inputs.tables, inputs.panel, model, settings.horizon
+            for stretch, serving in zip(wave, _models(inputs, run, wave), strict=True):
+                warnings += serving.model.warnings
+                shared, number = (inputs.whole, serving.model, settings.horizon), serving.version.number
                 for cutoffs in _batches(stretch.cutoffs, _MOST_DAYS_HELD):
-                    with progress(f"Backfilling {cutoffs[0]:%F} to {cutoffs[-1]:%F} with version {version.number}"):
-                        for drafts in run_each(settings, _draft, shared, _batches(cutoffs, _DAYS_PER_TASK)):
-                            _keep(store, drafts, model, version)
+                    with progress(f"Backfilling {cutoffs[0]:%F} to {cutoffs[-1]:%F} with version {number}"):
+                        for drafts in run_each(settings, draft_days, shared, _batches(cutoffs, _DAYS_PER_TASK)):
+                            step("calibrate and keep")(keep_days)(shop.backfilled, drafts, serving)
     return warnings
 
 
-def _models(inputs: Inputs, run: Run, stretches: list[_Stretch]) -> list[tuple[Version, Forecaster]]:
-    registry = Registry(inputs.name)
-    models = {s.trained_through: (s.version, load_model(registry, s.version)) for s in stretches if s.version}
-    if lacking := [stretch.trained_through for stretch in stretches if stretch.version is None]:
+def _models(inputs: Inputs, run: Run, stretches: list[Stretch]) -> list[Registered]:
+    models = {stretch.trained_through: stretch.serving for stretch in stretches if stretch.serving}
+    if lacking := [stretch.trained_through for stretch in stretches if stretch.serving is None]:
         with progress(f"Training up to {', '.join(f'{day:%F}' for day in lacking)}"):
-            for model in run_each(inputs.settings, _train, (inputs.panel, inputs.settings), lacking):
-                known = inputs.until(model.trained_through.date())
+            for model in run_each(inputs.settings, _train, (inputs.whole, inputs.settings), lacking):
                 with run.child(f"train {model.trained_through:%F}") as child:
-                    child.log_epochs(model.epochs)
-                    version = step("register model")(registry.register)(child, model, known.tables, known.fingerprint)
-                models[model.trained_through] = version, model
+                    models[model.trained_through] = register(inputs.until(model.trained_through), child, model)
     return [models[stretch.trained_through] for stretch in stretches]
 
 
-def _train(panel: Panel, settings: Settings, cutoff: pd.Timestamp) -> Forecaster:
-    return fit(panel.cut(cutoff), settings)
-
-
-def _draft(
-    tables: Tables, panel: Panel, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]
-) -> list[tuple[Draft, str]]:
-    """Each with the fingerprint of what was known at its cutoff."""
-    return [(model.draft(cut, horizon), fingerprint(tables_until(tables, cut))) for cut in map(panel.cut, cutoffs)]
-
-
-@step("calibrate and keep")
-def _keep(store: ForecastStore, drafts: list[tuple[Draft, str]], model: Forecaster, version: Version) -> None:
-    for draft, known in drafts:
-        carried = store.calibration_before(draft.cutoff, within_days=1)
-        forecast = issue(draft, carried, model.calibration, model.settings)
-        store.keep(forecast, draft.cutoff, Origin(version.number, known))
+def _train(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> Forecaster:
+    return fit(panel_at(tables, Layout.of(settings), cutoff), settings)
 
 
 @step("write results")

@@ -7,31 +7,33 @@ from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 from prefect.utilities.slugify import slugify
 
+from flows.runtime.alerts import report
 from flows.runtime.console import say, warn
 from flows.runtime.steps import command, step
-from flows.tasks.inputs import Inputs, load_inputs
+from flows.tasks.inputs import Inputs
 from flows.tasks.runs import tracked
-from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage, rolling_scores, score_issued
-from pipeline.settings import MAX_HORIZON
-from pipeline.settings.loading import load_settings
-from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
-
-_DAYS_SHOWN = 28
+from flows.tasks.shop import Shop, open_shop
+from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage
+from pipeline.lifecycle.status import DAYS_SHOWN, recent_scores
 
 
 @command("monitor")
 def monitor(data: Path, config: Path | None = None, assignments: list[str] | None = None) -> bool:
     """Scores issued forecasts against the sales that have arrived. Returns whether coverage is drifting."""
-    inputs = load_inputs(data, load_settings(data, config, assignments or ()))
-    scores = _score(inputs)
+    return monitor_shop(open_shop(data, config, assignments, None))
+
+
+def monitor_shop(shop: Shop) -> bool:
+    inputs = shop.inputs.under(shop.inherited)
+    scores = step("score issued forecasts")(recent_scores)(shop.issued, inputs.panel, inputs.settings)
     if scores.empty:
-        say(f"No forecast issued for {inputs.name} in the last {_DAYS_SHOWN} days has met its sales yet.")
+        say(f"No forecast issued for {inputs.name} in the last {DAYS_SHOWN} days has met its sales yet.")
         return False
     drift, latest = current_drift(scores, inputs.settings), scores.iloc[-1]
     covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
     summary = f"Over {latest['days']} day(s) up to {scores.index[-1]:%F}, the issued forecasts covered {covered}."
     say(summary)
+    report(inputs.settings, "drift", drift.describe(inputs.name) if drift else None)
     if drift is not None:
         _announce(inputs.name, drift)
     table = scores[::-1].round(3).reset_index().astype({"date": str}).to_dict("records")
@@ -40,22 +42,8 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
     return drift is not None
 
 
-@step("score issued forecasts")
-def _score(inputs: Inputs) -> pd.DataFrame:
-    store, panel, settings = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel, inputs.settings
-    reach = _DAYS_SHOWN + settings.monitoring.days + MAX_HORIZON  # the horizon may have been longer then
-    cutoffs = store.cutoffs_before(panel.cutoff, reach)
-    if not cutoffs:
-        return pd.DataFrame()
-    scores = rolling_scores(score_issued(map(store.read, cutoffs), panel, settings), settings)
-    return scores[scores.index > panel.cutoff - pd.Timedelta(days=_DAYS_SHOWN)]
-
-
 def _announce(name: str, drift: Drift) -> None:
-    message = (
-        f"The coverage of {name} has drifted since {drift.since:%F}: the {drift.level}% interval now covers "
-        f"{drift.coverage:.0%}. Check the latest sales, and enter any closure or event in the calendar."
-    )
+    message = drift.describe(name)
     warn([message])
     emit_event(
         "bandcast.coverage.drifted",

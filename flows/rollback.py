@@ -1,10 +1,15 @@
 """Going back to an earlier champion."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from flows.runtime.console import say
-from flows.runtime.steps import command
+from flows.runtime.steps import command, step
 from flows.tasks.runs import exclusively, prefect_links
+from pipeline.data.reading import read_tables
+from pipeline.errors import InputError
+from pipeline.lifecycle.champion import roll_back, rollback_target
+from pipeline.lifecycle.identity import check_same_shop
 from pipeline.settings.loading import load_settings
 from pipeline.tracking.registry import Registry
 from pipeline.tracking.runs import start_run
@@ -14,14 +19,21 @@ from pipeline.tracking.runs import start_run
 def rollback(
     data: Path, version: int | None = None, config: Path | None = None, assignments: list[str] | None = None
 ) -> int:
-    """Restores `version`, by default the previous champion, and returns its number. `data` only gives the name."""
+    """Restores `version`, by default the previous champion, and returns its number. `data` need only give the name."""
     settings = load_settings(data, config, assignments or ())
     registry = Registry(str(settings.name))
     with exclusively(settings):
-        # Not a step: repeating it would go back twice.
-        old, new = registry.roll_back(version)
+        old, new = step("find rollback target")(rollback_target)(registry, version)
+        tables = None
+        with suppress(InputError):  # broken data may be the very reason for going back
+            tables = read_tables(data, settings).tables
+        if tables is not None:
+            check_same_shop(registry, [old, new], tables, str(data))
+        if new.number == old.number:
+            say(f"Version {new.number} of {registry.name} is the champion already.")
+            return new.number
         with start_run(registry.name, f"rollback to version {new.number}", prefect_links("rollback")) as run:
+            step("roll back")(roll_back)(registry, old, new)
             run.set_tags({"command": "rollback", "model_version": new.number, "replaced": old.number})
-        registry.annotate(old, f"Rolled back in favour of version {new.number}.", {"promotion": "rolled back"})
     say(f"Version {new.number} of {registry.name} is the champion again, in place of version {old.number}.")
     return new.number

@@ -2,82 +2,103 @@
 
 import sys
 from collections.abc import Callable
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
+import pandas as pd
 from prefect.runtime import flow_run
 
-from flows.backfill import backfill
-from flows.forecast import forecast
-from flows.monitor import monitor
-from flows.run import run
-from flows.runtime.console import say
+from flows.backfill import backfill_shop
+from flows.forecast import forecast_shop
+from flows.monitor import monitor_shop
+from flows.run import run_shop
+from flows.runtime.alerts import report
+from flows.runtime.console import progress, say
 from flows.runtime.steps import command, step
-from flows.tasks.runs import exclusively
-from flows.train import train
-from pipeline.data.panel import build_panel
-from pipeline.data.reading import read_tables
+from flows.tasks.shop import Shop, locked_shop
+from flows.train import train_shop
+from pipeline.errors import InputError
 from pipeline.evaluation.freshness import check_freshness, cutoff_at
-from pipeline.settings import Settings
+from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.routine import Agenda, plan_day
+from pipeline.lifecycle.serving import serve
 from pipeline.settings.loading import load_settings
-from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
-from pipeline.tracking.registry import Registry
 
 # Nobody is waiting, so after the steps' own quick retries a server gets the time to restart.
 _RETRY_DELAYS = [60.0, 600.0]
+Work = Callable[[Shop, Agenda, Path], None]
 
 
 @command("daily")
 def daily(data: Path, out: Path, config: Path | None = None, assignments: list[str] | None = None) -> None:
     """Forecasts from the last complete day, training first if there is no champion, and scores earlier forecasts."""
-
-    def work(settings: Settings, cutoff: date, last_sale: date) -> None:
-        if not _overtaken(settings, cutoff):
-            (forecast if Registry(str(settings.name)).champion() else run)(data, cutoff, out, config, assignments)
-            monitor(data, config, assignments)
-        elif cutoff <= last_sale:
-            backfill(data, cutoff, cutoff, False, out / "backfill", config, assignments)
-
-    _when_due("daily forecast", work, data, config, assignments)
+    _when_due("daily forecast", _forecast_and_monitor, data, out, config, assignments)
 
 
 @command("weekly")
 def weekly(data: Path, out: Path, config: Path | None = None, assignments: list[str] | None = None) -> None:
     """Retrains and back-tests, decides on promotion, and forecasts with whichever model is then the champion."""
+    _when_due("weekly retraining", _retrain, data, out, config, assignments)
 
-    def work(settings: Settings, cutoff: date, last_sale: date) -> None:
-        (train if _overtaken(settings, cutoff) else run)(data, cutoff, out, config, assignments)
 
-    _when_due("weekly retraining", work, data, config, assignments)
+def _forecast_and_monitor(shop: Shop, agenda: Agenda, out: Path) -> None:
+    if not agenda.overtaken:
+        (forecast_shop if shop.champion else run_shop)(shop, agenda.cutoff, out)
+        monitor_shop(shop)
+
+
+def _retrain(shop: Shop, agenda: Agenda, out: Path) -> None:
+    if agenda.overtaken:
+        train_shop(shop, agenda.cutoff)
+    else:
+        run_shop(shop, agenda.cutoff, out)
 
 
 def _when_due(
-    title: str,
-    work: Callable[[Settings, date, date], None],
-    data: Path,
-    config: Path | None,
-    assignments: list[str] | None,
+    title: str, work: Work, data: Path, out: Path, config: Path | None, assignments: list[str] | None
 ) -> None:
-    def attempt(settings: Settings, cutoff: date) -> None:
-        with exclusively(settings):
-            panel = build_panel(read_tables(data, settings).tables, settings)
-            # Short of the limit, the forecast itself carries the warning.
-            check_freshness(panel, cutoff, str(data), settings.schedule.stale_limit_days)
-            work(settings, cutoff, panel.cutoff.date())
+    def attempt(cutoff: pd.Timestamp) -> None:
+        with locked_shop(data, config, assignments, out) as shop:
+            _check_sales_arrived(shop, cutoff, str(data))
+            today = pd.Timestamp(cutoff_at(datetime.now(UTC), shop.inputs.settings.schedule))
+            champion = shop.champion.version if shop.champion else None
+            agenda = plan_day(
+                cutoff, today, shop.inputs.whole, champion, shop.issued.cutoffs(), shop.backfilled.cutoffs()
+            )
+            _catch_up(shop, agenda.to_issue)
+            work(shop, agenda, out)
+        if agenda.to_backfill:
+            backfill_shop(shop, agenda.to_backfill, out / "backfill")
 
     try:
-        settings = load_settings(data, config, assignments or ())
-        cutoff = cutoff_at(flow_run.scheduled_start_time, settings.schedule)
+        cutoff = cutoff_at(flow_run.scheduled_start_time, load_settings(data, config, assignments or ()).schedule)
         say(f"Starting the {title} for the cutoff {cutoff}.")
-        step(title, _RETRY_DELAYS)(attempt)(settings, cutoff)
+        step(title, _RETRY_DELAYS)(attempt)(pd.Timestamp(cutoff))
     except Exception as error:
         print(f"Error: the {title} failed. {error}", file=sys.stderr, flush=True)
         raise
     say(f"Finished the {title} for the cutoff {cutoff}.")
 
 
-def _overtaken(settings: Settings, cutoff: date) -> bool:
-    """Late runs can start in any order, and an older one must not publish over a newer one."""
-    today = cutoff_at(datetime.now(UTC), settings.schedule)
-    return any(cutoff < day.date() <= today for day in ForecastStore.at(bandcast_home(), str(settings.name)).cutoffs())
+def _check_sales_arrived(shop: Shop, cutoff: pd.Timestamp, source: str) -> None:
+    """Short of the limit the run goes on, and the forecast carries the warning."""
+    settings = shop.inputs.settings
+    try:
+        late = check_freshness(shop.inputs.whole, settings, cutoff, source, settings.schedule.stale_limit_days)
+    except InputError as error:
+        report(settings, "stale", str(error))
+        raise
+    report(settings, "stale", next(iter(late), None))
+
+
+def _catch_up(shop: Shop, cutoffs: list[pd.Timestamp]) -> None:
+    """These are stored and teach the calibration, but only the run's own forecast is published."""
+    if not cutoffs or shop.champion is None:
+        return
+    champion, versions = shop.champion, shop.registry.versions()
+    horizon = within_reach(shop.inherited, champion.model)[0].horizon
+    with progress(f"Making up for {len(cutoffs)} missed cutoff(s), {cutoffs[0]:%F} to {cutoffs[-1]:%F}"):
+        for cutoff in cutoffs:
+            step("missed forecast")(serve)(
+                shop.issued, versions, champion.version, champion, shop.inputs.whole, cutoff, horizon
+            )

@@ -9,8 +9,10 @@ from warnings import warn
 
 import pandas as pd
 
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.layout import Layout
+from pipeline.data.panel import build_panel, panel_at
 from pipeline.data.reading import read_tables, tables_from_frames
+from pipeline.data.tables import Tables
 from pipeline.decisions.orders import with_orders
 from pipeline.errors import InputError
 from pipeline.evaluation import backtest as backtesting
@@ -63,10 +65,12 @@ class Model:
 
     def predict(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> pd.DataFrame:
         """The rows of forecast.csv for the days after `cutoff`, by default the last day with sales."""
-        panel = _until(_panel(data, self._settings), cutoff)
-        forecast = self._forecaster.predict(panel, horizon=horizon)
+        tables, day = _tables(data, self._settings, predicting=True), _day(cutoff)
+        forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
-        return published(with_orders(forecast.rows, panel, self._settings), self._settings)
+        return published(
+            with_orders(forecast.rows, self._forecaster.panel(tables, day), self._settings), self._settings
+        )
 
     def save(self, folder: str | PathLike[str]) -> None:
         save_forecaster(self._forecaster, Path(folder))
@@ -75,7 +79,7 @@ class Model:
 def fit(data: Source, settings: Mapping[str, Any] | None = None, *, cutoff: Date | None = None) -> Model:
     """Trains on the sales up to and including `cutoff`, by default all of them."""
     resolved = _settings(data, settings)
-    forecaster = forecasting.fit(_until(_panel(data, resolved), cutoff), resolved)
+    forecaster = forecasting.fit(panel_at(_tables(data, resolved), Layout.of(resolved), _day(cutoff)), resolved)
     _warn(forecaster.warnings)
     return Model(forecaster, resolved)
 
@@ -90,8 +94,8 @@ def load(folder: str | PathLike[str], settings: Mapping[str, Any] | None = None)
 def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: Date | None = None) -> BacktestResult:
     """Forecasts every `horizon` days over `backtest.days` days from `start`, by default the last ones."""
     resolved = _settings(data, settings)
-    panel = _panel(data, resolved)
-    result = backtesting.backtest(panel, resolved, None if start is None else pd.Timestamp(start))
+    panel = build_panel(_tables(data, resolved), resolved)
+    result = backtesting.backtest(panel, resolved, _day(start))
     _warn(result.warnings)
     evaluation = evaluate(panel, resolved, result)
     return BacktestResult(published(evaluation.rows, resolved), evaluation.metrics, result.anomalies)
@@ -101,15 +105,21 @@ def _settings(data: Source, changes: Mapping[str, Any] | None) -> Settings:
     return override(load_settings(None if isinstance(data, Data | pd.DataFrame) else Path(data)), changes or {})
 
 
-def _panel(data: Source, settings: Settings) -> Panel:
+def _tables(data: Source, settings: Settings, predicting: bool = False) -> Tables:
+    """A fitted model can do without a known-ahead column, and says so itself."""
     data = Data(data) if isinstance(data, pd.DataFrame) else data
-    intake = tables_from_frames(settings, **vars(data)) if isinstance(data, Data) else read_tables(Path(data), settings)
+    optional = settings.known_ahead if predicting else ()
+    settings = settings.model_copy(update={"known_ahead": ()}) if predicting else settings
+    if isinstance(data, Data):
+        intake = tables_from_frames(settings, **vars(data), also_known=optional)
+    else:
+        intake = read_tables(Path(data), settings, optional)
     _warn(intake.warnings, depth=4)
-    return build_panel(intake.tables, settings)
+    return intake.tables
 
 
-def _until(panel: Panel, cutoff: Date | None) -> Panel:
-    return panel.cut(panel.cutoff if cutoff is None else pd.Timestamp(cutoff))
+def _day(date: Date | None) -> pd.Timestamp | None:
+    return None if date is None else pd.Timestamp(date)
 
 
 def _warn(warnings: Iterable[object], depth: int = 3) -> None:

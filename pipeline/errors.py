@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class LockTimeoutError(TimeoutError):
     """Another run held a lock for as long as this one may wait, so a retry would only wait too long."""
+
+
+class NewerFormatError(InputError):
+    """Something stored by a later release. It is not damaged, so nothing may take its place."""

@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.data.panel import build_panel
+from pipeline.data.layout import Layout
+from pipeline.data.panel import build_panel, panel_at
 from pipeline.data.tables import Tables
+from pipeline.model.forecaster import fit
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
@@ -47,13 +49,31 @@ def make_sales():
 
 
 @pytest.fixture(scope="session")
-def make_panel():
-    """A panel from clean tables. Calendar rows are (start, end, name, store, kind)."""
+def make_tables():
+    """Clean tables. Calendar rows are (start, end, name, store, kind)."""
 
-    def make(sales, settings=None, calendar=None, **tables):
+    def make(sales, calendar=None, **tables):
         if calendar is not None:
             calendar = pd.DataFrame(calendar, columns=["start", "end", "name", "store", "kind"])
             calendar = calendar.assign(start=pd.to_datetime(calendar["start"]), end=pd.to_datetime(calendar["end"]))
-        return build_panel(Tables(sales, calendar=calendar, **tables), settings or Settings())
+        return Tables(sales, calendar=calendar, **tables)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_panel(make_tables):
+    def make(sales, settings=None, calendar=None, **tables):
+        return build_panel(make_tables(sales, calendar, **tables), settings or Settings())
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def train():
+    """Fits a model on tables, by default up to their last sales."""
+
+    def make(tables, settings, cutoff=None):
+        return fit(panel_at(tables, Layout.of(settings), cutoff and pd.Timestamp(cutoff)), settings)
 
     return make

@@ -77,6 +77,7 @@ COMMANDS = {
     "backfill": ("forecast from each past cutoff in a range", f"{_READS} --out --from --to --force --horizon"),
     "tune": ("search for better settings", f"{_READS} --out --horizon"),
     "monitor": ("score the forecasts that were issued", _READS),
+    "status": ("show the champion, the latest sales and forecast, and what needs attention", _READS),
     "serve": ("run the daily and weekly schedules", f"{_READS} --out"),
     "rollback": ("make an earlier model the champion again", "data --config --set --version"),
     "ui": ("start the MLflow UI on this store", "--port"),

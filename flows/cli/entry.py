@@ -18,7 +18,7 @@ _QUIET_AND_LEAN = {
     "OPENBLAS_NUM_THREADS": "1",  # further threads only spin on products this small
     "TOKENIZERS_PARALLELISM": "false",
 }
-_WITHOUT_FLOW = ("init", "ui", "serve")
+_WITHOUT_FLOW = ("init", "ui", "serve", "status")
 
 
 def main() -> int:

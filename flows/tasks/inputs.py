@@ -1,7 +1,7 @@
 """From the user's files to checked tables and their panel."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -14,15 +14,16 @@ import pandas as pd
 
 from flows.runtime.console import progress
 from flows.runtime.steps import step
+from pipeline.data.layout import Layout
 from pipeline.data.open_meteo import with_weather
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.panel import Panel, build_panel, lay_out, panel_at
 from pipeline.data.reading import Intake, read_tables
+from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.data.validation import Validation, validate
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 from pipeline.tracking.location import bandcast_home
-from pipeline.tracking.snapshot import fingerprint, tables_until
 
 DEFAULT_OUT = Path("bandcast-out")
 _DOCS = "data-docs"
@@ -30,18 +31,20 @@ _DOCS = "data-docs"
 
 @dataclass(frozen=True)
 class Inputs:
-    """`scratch` holds the Data Docs, and is deleted along with the last copy of this object."""
+    """`whole` is all that the files hold, while `tables` and `panel` may end at a cutoff.
+
+    `scratch` holds the Data Docs, and is deleted along with the last copy of this object.
+    """
 
     source: Path
     settings: Settings
-    tables: Tables
-    panel: Panel
-    last_sale: pd.Timestamp  # in the files, whatever the cutoff
+    layout: Layout
+    whole: Tables
+    cutoff: pd.Timestamp | None
     validation: Validation
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     scratch: TemporaryDirectory[str]
-    as_read: pd.DataFrame  # all the sales, whatever the cutoff
 
     @property
     def name(self) -> str:
@@ -52,36 +55,47 @@ class Inputs:
         return Path(self.scratch.name) / _DOCS
 
     @cached_property
+    def panel(self) -> Panel:
+        return (
+            lay_out(self.whole, self.layout) if self.cutoff is None else panel_at(self.whole, self.layout, self.cutoff)
+        )
+
+    @cached_property
+    def tables(self) -> Tables:
+        return self.whole if self.cutoff is None else tables_until(self.whole, self.panel)
+
+    @cached_property
     def fingerprint(self) -> str:
         return fingerprint(self.tables)
 
     def until(self, cutoff: date | None = None) -> Self:
         """Without anything learnt after `cutoff`, by default the last day with sales."""
-        panel = self.panel.cut(self.panel.cutoff if cutoff is None else pd.Timestamp(cutoff))
-        return replace(self, panel=panel, tables=tables_until(self.tables, panel))
+        return replace(self, cutoff=self.whole.last_sale if cutoff is None else pd.Timestamp(cutoff))
+
+    def under(self, settings: Settings, layout: Layout | None = None) -> Self:
+        """As a model with other settings sees the same tables. A stored one brings its own `layout`."""
+        return replace(self, settings=settings, layout=layout or Layout.of(settings))
 
     def warned(self, warnings: Iterable[str]) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 
-def load_inputs(data: Path, settings: Settings, out: Path | None = None) -> Inputs:
+def load_inputs(data: Path, settings: Settings, out: Path | None = None, also_known: Sequence[str] = ()) -> Inputs:
     """If the checks fail, their Data Docs are left in `out`."""
     if out is not None and not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
         raise InputError(f"--out {out}: a file is in the way. Name a folder.")
     scratch = TemporaryDirectory(prefix="bandcast-")
     docs = Path(scratch.name) / _DOCS
     with progress("Reading and checking the data"):
-        intake = step("read")(read_tables)(data, settings)
+        intake = step("read")(read_tables)(data, settings, also_known)
         validation = _validate(intake, settings, docs)
         if validation.errors and out is not None:
             copy_docs(docs, out)
         validation.raise_for_errors()
         tables, outages = _add_weather(intake.tables, settings)
-        panel = step("build features")(build_panel)(tables, settings)
+        layout = step("build features")(build_panel)(tables, settings).layout
     warnings = (*intake.warnings, *map(str, validation.warnings), *outages)
-    return Inputs(
-        data.resolve(), settings, tables, panel, panel.cutoff, validation, warnings, intake.notes, scratch, tables.sales
-    )
+    return Inputs(data.resolve(), settings, layout, tables, None, validation, warnings, intake.notes, scratch)
 
 
 def copy_docs(docs: Path, out: Path) -> Path:

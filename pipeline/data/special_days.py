@@ -1,6 +1,6 @@
 """The user's calendar and the public holidays, as [store, day] grids."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,12 @@ class SpecialDays:
     any_event_before: np.ndarray  # the last day that stood like this to any event
 
     FAR = 99
+
+    def cut(self, stores: np.ndarray, days: int) -> Self:
+        """The first `days` days of the rows `stores`."""
+        rows = slice(None) if len(stores) == len(self.event) else stores
+        grids = {field.name: getattr(self, field.name)[rows, :days] for field in fields(self) if field.name != "names"}
+        return replace(self, **grids)
 
     def ordinary_after(self, day: int) -> Self:
         """The same calendar with nothing special after `day`."""

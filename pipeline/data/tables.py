@@ -1,6 +1,7 @@
 """The input as understood: clean, typed tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 import pandas as pd
@@ -17,7 +18,7 @@ RANGES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tables:
     """Ids are text, dates are naive midnights, times of day are hours after midnight, and gaps are NaN.
 
@@ -40,6 +41,14 @@ class Tables:
     @property
     def keys(self) -> list[str]:
         return id_columns(self.sales)
+
+    @cached_property
+    def first_sale(self) -> pd.Timestamp:
+        return self.sales["date"][self.sales["sales"].notna()].min()
+
+    @cached_property
+    def last_sale(self) -> pd.Timestamp:
+        return self.sales["date"][self.sales["sales"].notna()].max()
 
 
 def id_columns(table: pd.DataFrame) -> list[str]:

@@ -23,15 +23,17 @@ class Weather:
     keys: np.ndarray | None = None
     forecasts: np.ndarray | None = None
 
-    def cut(self, cutoff: int) -> Self:
-        """A copy without anything issued after day `cutoff`."""
-        values = self.values[:, : cutoff + 1 + MAX_HORIZON].copy()
+    def cut(self, stores: np.ndarray, cutoff: int) -> Self:
+        """A copy for `stores`, without anything issued after day `cutoff`."""
+        places, place_of = np.unique(self.place_of[stores], return_inverse=True)
+        values = self.values[places, : cutoff + 1 + MAX_HORIZON]
         if self.keys is None or self.forecasts is None:
-            return replace(self, values=values)
+            return replace(self, place_of=place_of, values=values)
         values[:, cutoff + 1 :] = np.nan
-        day, earliness = np.divmod(self.keys % (_SPAN * _SPAN), _SPAN)
-        issued = day - earliness <= cutoff
-        return replace(self, values=values, keys=self.keys[issued], forecasts=self.forecasts[issued])
+        place, day, earliness = np.unravel_index(self.keys, (len(self.values), _SPAN, _SPAN))
+        kept = (day - earliness <= cutoff) & np.isin(place, places)
+        keys = _pack(np.searchsorted(places, place[kept]), day[kept], earliness[kept])
+        return replace(self, place_of=place_of, values=values, keys=keys, forecasts=self.forecasts[kept])
 
     def unknown_after(self, day: int) -> Self:
         values = self.values.copy()

@@ -66,19 +66,19 @@ def backtest(panel: Panel, settings: Settings, start: pd.Timestamp | None = None
 
 def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
     """`start` is the first day forecast. Without it the period ends with the sales, and takes at most half of them."""
-    days = settings.backtest.days
-    if panel.last_day == 0:
+    days, end = settings.backtest.days, panel.last_recorded_day
+    if end == 0:
         raise InputError("sales: a back-test needs at least two days of sales. Add more, or just train and forecast.")
-    room = panel.last_day + 1 - days >= 4 * settings.horizon + 28
-    first = panel.last_day + 1 - (days if room else min(days, (panel.last_day + 1) // 2))
+    room = end + 1 - days >= 4 * settings.horizon + 28
+    first = end + 1 - (days if room else min(days, (end + 1) // 2))
     if start is not None:
         first = panel.day_of(start)
-        if not 1 <= first <= panel.last_day:
+        if not 1 <= first <= end:
             raise InputError(
                 f"The back-test cannot start on {start:%Y-%m-%d}. Choose a day from "
-                f"{panel.date_of(1):%Y-%m-%d} to {panel.cutoff:%Y-%m-%d}, the last with sales."
+                f"{panel.date_of(1):%Y-%m-%d} to {panel.date_of(end):%Y-%m-%d}, the last with sales."
             )
-    last = min(first + days - 1, panel.last_day)
+    last = min(first + days - 1, end)
     cutoffs = range(first - 1, last, settings.horizon)
     groups: list[list[int]] = []
     for cutoff in cutoffs:

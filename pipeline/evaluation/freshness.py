@@ -5,9 +5,12 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from pipeline.data.panel import LONGEST_SILENCE, Panel
+from pipeline.data.layout import Layout
+from pipeline.data.panel import LONGEST_SILENCE, lay_out
+from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.model.closures import closed_days
+from pipeline.settings import Settings
 from pipeline.settings.operations import Schedule
 
 
@@ -17,15 +20,24 @@ def cutoff_at(moment: datetime, schedule: Schedule) -> date:
     return (clock - timedelta(hours=schedule.sales_ready_hour)).date()
 
 
-def check_freshness(panel: Panel, cutoff: date, source: str, limit: int = LONGEST_SILENCE) -> list[str]:
-    """Warnings, or past `limit` days an error. Days on which every store was due to be closed are not missed."""
-    silence = panel.day_of(pd.Timestamp(cutoff)) - panel.last_day
+def missing_days(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> int:
+    """The days from the last sale to `cutoff`, apart from those on which every store was due to be closed."""
+    silence = (cutoff - tables.last_sale).days
     if silence <= 0:
-        return []
-    too_long = silence > LONGEST_SILENCE
-    missed = silence if too_long else int((~closed_days(panel, silence)).any(axis=0).sum())
-    problem = f"{source}: the sales end on {panel.cutoff:%Y-%m-%d}, with {missed} day(s) missing up to {cutoff}."
-    if too_long or missed > limit:
+        return 0
+    panel = lay_out(tables, Layout.of(settings), cutoff)
+    if panel.day_of(cutoff) >= panel.special.closed.shape[1]:
+        return silence
+    return int((~closed_days(panel, silence)).any(axis=0).sum())
+
+
+def check_freshness(
+    tables: Tables, settings: Settings, cutoff: pd.Timestamp, source: str, limit: int = LONGEST_SILENCE
+) -> list[str]:
+    """Warnings about the `missing_days`, or an error if they are more than `limit`."""
+    missed = missing_days(tables, settings, cutoff)
+    problem = f"{source}: the sales end on {tables.last_sale:%F}, with {missed} day(s) missing up to {cutoff:%F}."
+    if missed > limit:
         raise InputError(
             f"{problem} The limit is {limit} (schedule.stale_limit_days). "
             "Add the missing sales, or mark those days as closed in the calendar."

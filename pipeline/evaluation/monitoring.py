@@ -31,6 +31,12 @@ class Drift:
     level: int
     coverage: float
 
+    def describe(self, name: str) -> str:
+        return (
+            f"The coverage of {name} has drifted since {self.since:%F}: the {self.level}% interval now covers "
+            f"{self.coverage:.0%}. Check the latest sales, and enter any closure or event in the calendar."
+        )
+
 
 def with_outcomes(issued: Iterable[pd.DataFrame], panel: Panel, settings: Settings) -> Iterator[pd.DataFrame]:
     """Each stored forecast in the shape of a back-test's rows: those whose series and sales are known."""

@@ -1,33 +1,26 @@
 """Whether a new model should replace the champion.
 
-The candidate has trained on every day, so its twin is judged: a model with the same settings, fitted up to the start
-of the comparison. A champion that has seen nearly all of those days is stood in for in the same way.
+The candidate itself is checked for soundness. With the champion's settings that is enough, since it then differs only
+in having fresher sales. Other settings must also prove themselves on days that neither model has seen.
 """
 
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-from scipy.special import stdtrit
-
-from pipeline.data.panel import Panel
-from pipeline.data.tables import id_columns
-from pipeline.evaluation.backtest import Backtest, Fold, combine, replay, run_fold
-from pipeline.evaluation.baseline import baseline_for
-from pipeline.evaluation.daily import chance_error, score_days
+from pipeline.data.tables import Tables
+from pipeline.evaluation.backtest import Backtest
+from pipeline.evaluation.checks import Check
+from pipeline.evaluation.comparison import check_backtest, compare_settings
+from pipeline.evaluation.freshness import missing_days
+from pipeline.evaluation.soundness import check_fit, check_forecast, check_sales, find_flaw
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
-
-_FEWEST_DAYS = 7
-_STRIDE = 3  # days between cutoffs: it shares no factor with a week, so horizons move through the weekdays
-_CONFIDENCE = 0.95
-_MOST_NOISE = 0.1  # however noisy the days, no more than this share of extra loss is put down to chance
+from pipeline.settings.loading import changed_settings
 
 
 @dataclass(frozen=True)
 class Decision:
-    """`weak` means that the candidate failed a check, or could not be checked. `reasons` are whole sentences."""
+    """`weak` means that the candidate failed a check. `reasons` are whole sentences, and failed checks come first."""
 
     promote: bool
     weak: bool
@@ -35,117 +28,51 @@ class Decision:
     figures: dict[str, float]
 
 
-@dataclass(frozen=True)
-class _Check:
-    passed: bool
-    reason: str
-    figures: dict[str, float]
-
-
 def decide(
-    panel: Panel,
+    tables: Tables,
     candidate: Forecaster,
     champion: Forecaster | None,
     settings: Settings,
     backtest: Backtest | None = None,
 ) -> Decision:
-    """`panel` holds all sales, and `settings` are the candidate's. Their `backtest`, if at hand, can save a fit."""
-    vacancy = _vacancy(panel, champion, settings)
+    """`tables` hold all sales. `settings` are the candidate's, and so is the `backtest`, if one is at hand."""
+    if flaw := find_flaw(tables, candidate):
+        return Decision(promote=False, weak=True, reasons=[flaw], figures={})
+    vacancy = _vacancy(tables, champion, settings)
     rival = None if vacancy else champion
-    if rival is not None and min(rival.trained_through, panel.cutoff) > candidate.trained_through:
+    if rival is not None and min(rival.trained_through, tables.last_sale) > candidate.trained_through:
         reason = f"The champion has trained on later sales, up to {rival.trained_through:%Y-%m-%d}."
         return Decision(promote=False, weak=False, reasons=[reason], figures={})
-    checks = _compare(panel.cut(candidate.trained_through), rival, settings, backtest)
+    sales = check_sales(candidate.panel(tables, candidate.trained_through))
+    checks = [sales, check_forecast(tables, candidate, rival), check_fit(tables, candidate, rival, settings)]
+    if rival is None:
+        checks += check_backtest(candidate.panel(tables, candidate.trained_through), settings, backtest)
+    elif changes := changed_settings(rival.settings, settings, MODEL_SETTINGS - {"name"}):
+        checks.append(Check(True, f"It changes {changes}."))
+        checks += compare_settings(tables, candidate, rival, settings)
+    else:
+        checks.append(Check(True, "It has the champion's settings, and sales at least as recent."))
     weak = not all(check.passed for check in checks)
+    # Even a champion that has to go is better kept than exchanged for one that learnt from mistyped sales.
+    promote = champion is None or (sales.passed if vacancy else not weak)
+    reasons = [check.reason for check in sorted(checks, key=lambda check: check.passed)]
     return Decision(
-        promote=rival is None or not weak,
+        promote=promote,
         weak=weak,
-        reasons=[*filter(None, [vacancy]), *(check.reason for check in checks)],
+        reasons=[*filter(None, [vacancy if promote else None, *reasons])],
         figures={name: value for check in checks for name, value in check.figures.items()},
     )
 
 
-def _vacancy(panel: Panel, champion: Forecaster | None, settings: Settings) -> str | None:
+def _vacancy(tables: Tables, champion: Forecaster | None, settings: Settings) -> str | None:
     """Why there is no champion worth keeping."""
     if champion is None:
         return "There is no champion yet."
     if not champion.epochs:
         return "The champion had too few sales to train on."
-    # A scheduled run's cutoff may lie a few days past the last sale, as after a rest day.
-    if (champion.trained_through - panel.cutoff).days > settings.schedule.stale_limit_days:
+    # A scheduled run's cutoff may lie past the last sale, as after a rest day or during a closure.
+    if missing_days(tables, settings, champion.trained_through) > settings.schedule.stale_limit_days:
         return f"The champion trained on sales up to {champion.trained_through:%Y-%m-%d}, which the data no longer has."
     if champion.settings.horizon < settings.horizon or not set(settings.levels) <= set(champion.settings.all_levels):
         return "The champion cannot forecast the horizon and levels that are now asked for."
     return None
-
-
-def _compare(panel: Panel, champion: Forecaster | None, settings: Settings, backtest: Backtest | None) -> list[_Check]:
-    unseen = 0 if champion is None else (panel.cutoff - champion.trained_through).days
-    in_person = unseen >= _FEWEST_DAYS
-    days = min(settings.promotion.days, unseen if in_person else (panel.last_day + 1) // 3)
-    untested = [_Check(False, "There are no days of sales on which to test the model.", {})]
-    if not days:
-        return untested
-    cutoffs = range(panel.last_day - days, panel.last_day, min(_STRIDE, settings.horizon))
-    fold = Fold(tuple(map(panel.date_of, cutoffs)), panel.cutoff)
-    theirs = None
-    if champion is not None and (in_person or _recipe(champion.settings) != _recipe(settings)):
-        result = replay(panel, champion, fold) if in_person else run_fold(panel, champion.settings, fold)
-        theirs = combine(panel, champion.settings, [result]).rows
-    if backtest is None or theirs is not None:
-        backtest = combine(panel, settings, [run_fold(panel, settings, fold)])
-    ours = backtest.rows
-    scores = score_days(ours, settings.levels)
-    if scores.empty:
-        return untested
-    checks = [
-        _loss_check("baseline", ours, baseline_for(panel, settings, ours), settings),
-        _coverage_check(scores, settings),
-    ]
-    if theirs is not None:
-        return [_loss_check("champion", ours, theirs, settings), *checks]
-    if champion is not None:
-        return [_Check(True, "It has the champion's settings, and sales at least as recent.", {}), *checks]
-    return checks
-
-
-def _recipe(settings: Settings) -> dict[str, object]:
-    return settings.model_dump(include=MODEL_SETTINGS - {"name"})
-
-
-def _loss_check(rival: str, ours: pd.DataFrame, theirs: pd.DataFrame, settings: Settings) -> _Check:
-    """Both are scored on the candidate's rows and outcomes."""
-    keys, outcome = [*id_columns(ours), "cutoff", "date"], ["demand", "closed"]
-    theirs = ours[keys + outcome].merge(theirs.drop(columns=outcome, errors="ignore"), on=keys)
-    own, other = (score_days(rows, settings.levels) for rows in (ours, theirs))
-    total = max(other["loss"].sum(), 1e-9)
-    excess = (own["loss"].sum() - other["loss"].sum()) / total
-    noise = _margin(own["loss"] - (1 + excess) * other["loss"]) / total
-    allowed = max(settings.promotion.loss_tolerance, min(noise, _MOST_NOISE))
-    passed = bool(excess <= allowed)
-    reason = f"Over {len(own)} unseen days its loss is {abs(excess):.1%} {'above' if excess > 0 else 'below'}"
-    reason += f" the {rival}'s"
-    if excess > 0:
-        reason += f", {'within' if passed else 'more than'} the {allowed:.1%} allowed"
-    losses = {"candidate_loss": own["loss"].sum(), f"{rival}_loss": other["loss"].sum()}
-    return _Check(passed, f"{reason}.", {name: float(loss / own["rows"].sum()) for name, loss in losses.items()})
-
-
-def _coverage_check(scores: pd.DataFrame, settings: Settings) -> _Check:
-    rows, found = scores["rows"].sum(), []
-    for level in settings.levels:
-        inside = scores[f"inside_{level}"]
-        coverage = float(inside.sum() / rows)
-        noise = max(_margin(inside - coverage * scores["rows"]) / rows, 2 * chance_error(level, scores["series"].sum()))
-        allowed = settings.promotion.coverage_tolerance + noise
-        found.append((abs(coverage - level / 100) - allowed, level, coverage, allowed))
-    beyond, level, coverage, allowed = max(found)
-    reason = f"Its {level}% interval covers {coverage:.0%}, {'within' if beyond <= 0 else 'off by more than'}"
-    figures = {"days": float(len(scores))} | {f"coverage_{level}": coverage for _, level, coverage, _ in found}
-    return _Check(bool(beyond <= 0), f"{reason} the {100 * allowed:.0f} points allowed.", figures)
-
-
-def _margin(residuals: pd.Series) -> float:
-    """How far chance alone may move the sum of these daily values."""
-    days = len(residuals)
-    return float(stdtrit(days - 1, _CONFIDENCE) * residuals.std() * np.sqrt(days)) if days > 1 else 0.0

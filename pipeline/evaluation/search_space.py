@@ -7,7 +7,7 @@ import yaml
 
 from pipeline.data.panel import Panel
 from pipeline.features.encoding import fit_encoding
-from pipeline.features.static import LOCATION
+from pipeline.features.inputs import InputBuilder
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 from pipeline.settings.model import FeatureGroup
@@ -42,12 +42,9 @@ def search_space(panel: Panel, settings: Settings) -> dict[str, list[Value]]:
 
 def groups_in_use(panel: Panel, settings: Settings) -> list[FeatureGroup]:
     """The feature groups that the data have and the settings do not exclude."""
-    encoding = fit_encoding(panel, settings.features)
-    present = {"context", "last_year", "season", *(category.group for category in encoding.categories)}
-    present |= {"location" if name in LOCATION else "attributes" for name in encoding.numbers}
-    present |= {group for group in ("weather", "known_ahead", "words") if getattr(encoding, group)}
-    present |= {"sell_outs"} if encoding.trading_curve else set()
-    return [group for group in get_args(FeatureGroup) if group in present and settings.features.weight(group)]
+    builder = InputBuilder(panel, fit_encoding(panel, settings.features), settings.features)
+    present = {group for block in builder.blocks for group in block.groups()}
+    return [group for group in get_args(FeatureGroup) if group in present]
 
 
 def apply_choice(settings: Settings, choice: Mapping[str, Value]) -> Settings:

@@ -22,7 +22,8 @@ def closed_days(panel: Panel, horizon: int) -> np.ndarray:
     if panel.last_day >= _YEAR + 7 * _SHORTEST_HABIT:
         # A shop that had the same rest day a year ago, and then gave it up for the season, is likely to again.
         then = _closed_weekdays(traded, panel.last_day - _YEAR)[:, coming % 7]
-        habit &= ~(then & traded[:, coming - _YEAR] & traded[:, coming - _YEAR + 7])
+        last_year = coming - _YEAR * ((coming + 6 - panel.last_day) // _YEAR + 1)
+        habit &= ~(then & traded[:, last_year] & traded[:, last_year + 7])
     # A shop that opened on this event last time may do so whatever the weekday.
     before = panel.special.same_event_before[stores[:, None], coming]
     before = np.where((before <= panel.last_day) & (panel.special.event[stores[:, None], coming] > 0), before, -1)

@@ -25,6 +25,10 @@ class Draft:
     outcomes: np.ndarray  # [series, day]: the last days' demand, up to the cutoff; NaN where it teaches nothing
     warnings: list[str]
 
+    @property
+    def medians(self) -> np.ndarray:
+        return self.quantiles[..., self.quantiles.shape[-1] // 2]
+
     def table(self, quantiles: np.ndarray) -> pd.DataFrame:
         """One row for each series and horizon."""
         count, horizons, _ = quantiles.shape

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pipeline.features.inputs import InputBuilder
+from pipeline.features.notices import name_series
 from pipeline.features.rows import Rows
 from pipeline.model.calibration import OUTCOME_DAYS
 from pipeline.model.closures import chance_of_trade, closed_days, dormant_forecasts, with_chance_of_nothing
 from pipeline.model.draft import Draft
 from pipeline.model.network import Architecture, predict_quantiles
 from pipeline.model.newcomers import borrowed_quantiles, widened
-from pipeline.model.notices import missing_inputs, name_series
 from pipeline.quantiles import alphas_of
 
 BATCH_ROWS = 4096
@@ -53,14 +53,14 @@ def make_draft(
     quantiles[dormant], ruled[dormant] = dormant_quantiles, True
 
     closed = closed_days(panel, horizon)
-    warnings = missing_inputs(panel, builder.encoding, ~closed)
+    warnings = [warning for block in builder.blocks for warning in block.lacking(~closed)]
     newcomers = np.flatnonzero(days_seen == 0)
     if len(newcomers):
         level, names = history.levels[28][:, -1], name_series(panel, newcomers)
         donors = np.flatnonzero((level > 0) & ~ruled.any(axis=1))
         ruled[newcomers] = True
         if len(donors):
-            described = builder.described
+            described = builder.past.described
             quantiles[newcomers] = borrowed_quantiles(panel, described, newcomers, donors, level, quantiles, alphas)
             warnings.append(f"No sales yet for {names}: forecast from similar series, with wide intervals.")
         else:

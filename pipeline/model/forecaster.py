@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from pipeline.data.panel import Panel
+from pipeline.data.layout import Layout
+from pipeline.data.panel import Panel, panel_at
+from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.features.encoding import Encoding, fit_encoding
 from pipeline.features.inputs import InputBuilder
+from pipeline.features.notices import listed
 from pipeline.model.calibration import Calibration, calibrate, uncalibrated
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
@@ -21,6 +24,8 @@ from pipeline.model.held_out import learn_from_held_out
 from pipeline.model.network import Architecture
 from pipeline.model.training import Epoch, OnEpoch, train
 from pipeline.settings import Settings
+
+_DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on more loses its view of last year
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Forecaster:
     """`calibration` is the state after the held-out days, and its `ids` are the series trained on."""
 
     settings: Settings
+    layout: Layout
+    trained_from: pd.Timestamp | None  # unknown in the first format
     trained_through: pd.Timestamp
     encoding: Encoding
     architecture: Architecture
@@ -44,11 +51,27 @@ class Forecaster:
     epochs: list[Epoch]
     warnings: list[str]
 
-    def predict(self, panel: Panel, calibration: Calibration | None = None, horizon: int | None = None) -> Forecast:
-        """Forecasts the days after the panel's cutoff. Pass the returned calibration to the next call."""
-        return issue(self.draft(panel, horizon), calibration, self.calibration, self.settings)
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.weights).all() and np.isfinite(self.calibration.offsets).all())
+
+    def predict(
+        self,
+        tables: Tables,
+        cutoff: pd.Timestamp | None = None,
+        calibration: Calibration | None = None,
+        horizon: int | None = None,
+    ) -> Forecast:
+        """Forecasts the days after `cutoff`, by default the last with sales. Pass its calibration to the next call."""
+        return issue(self.draft(self.panel(tables, cutoff), horizon), calibration, self.calibration, self.settings)
+
+    def panel(self, tables: Tables, cutoff: pd.Timestamp | None = None) -> Panel:
+        """What was known at `cutoff`, laid out as in this model's training."""
+        return panel_at(tables, self.layout, cutoff)
 
     def draft(self, panel: Panel, horizon: int | None = None) -> Draft:
+        if panel.layout != self.layout:
+            raise ValueError("The panel was laid out for another model. Take it from this one's `panel`.")
         horizon = horizon or self.settings.horizon
         if horizon > self.settings.horizon:
             raise InputError(
@@ -63,7 +86,24 @@ class Forecaster:
         with _one_blas_thread():
             builder = InputBuilder(panel, self.encoding, self.settings.features)
             levels, familiar = self.settings.all_levels, set(self.calibration.ids)
-            return make_draft(builder, self.architecture, self.weights, levels, horizon, familiar)
+            draft = make_draft(builder, self.architecture, self.weights, levels, horizon, familiar)
+        return replace(draft, warnings=[*self._lacking_sales(panel), *draft.warnings])
+
+    def _lacking_sales(self, panel: Panel) -> list[str]:
+        warnings = []
+        if gone := sorted(set(self.calibration.ids) - set(panel.ids)):
+            names = listed((" / ".join(filter(None, series)) or "the total" for series in gone), len(gone))
+            warnings.append(
+                f"sales: the model was trained with {names}, which the data no longer have and which get no forecast. "
+                "If they are still sold, check the export."
+            )
+        first = self.trained_from
+        if first is not None and panel.last_day < _DAYS_NEEDED and (panel.start - first).days > panel.last_day:
+            warnings.append(
+                f"sales: the model was trained on sales from {first:%Y-%m-%d}, and these begin on "
+                f"{panel.start:%Y-%m-%d}. Each forecast draws on the earlier ones too, so keep them in the data."
+            )
+        return warnings
 
     def explain(self, panel: Panel, horizon: int | None = None) -> pd.DataFrame:
         """How far each kind of input moves the median, in units sold, from that of a day ordinary in that respect."""
@@ -73,12 +113,11 @@ class Forecaster:
             "weather": replace(panel, weather=panel.weather.unknown_after(today)),
             "known_ahead": replace(panel, known={name: _usual_after(v, today) for name, v in panel.known.items()}),
         }
-        draft, middle = self.draft(panel, horizon), len(self.architecture.alphas) // 2
-        effects = {}
+        draft, effects = self.draft(panel, horizon), {}
         for name, changed in ordinary.items():
-            used = name == "calendar" or getattr(self.encoding, name)
+            used = name == "calendar" or self.encoding.columns_of(name)
             other = self.draft(changed, horizon) if used else draft
-            effects[name] = (draft.quantiles - other.quantiles)[..., middle].ravel()
+            effects[name] = (draft.medians - other.medians).ravel()
         return draft.table(draft.quantiles)[[*panel.keys, "date"]].assign(**effects)
 
 
@@ -93,6 +132,8 @@ def issue(draft: Draft, carried: Calibration | None, fresh: Calibration, setting
 
 def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Forecaster:
     """Learns from all of `panel`, so hand it a copy cut at the cutoff."""
+    if panel.layout != Layout.of(settings):
+        raise ValueError("The panel was laid out under other settings. Take it from `build_panel` with these.")
     with _one_blas_thread():
         encoding = fit_encoding(panel, settings.features)
         builder = InputBuilder(panel, encoding, settings.features)
@@ -106,6 +147,8 @@ def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Fo
         )
     return Forecaster(
         settings=settings,
+        layout=panel.layout,
+        trained_from=panel.start,
         trained_through=panel.cutoff,
         encoding=encoding,
         architecture=trained.architecture,

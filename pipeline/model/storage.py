@@ -9,18 +9,20 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
+from pipeline.data.layout import Layout
 from pipeline.data.writing import atomic_path
-from pipeline.errors import InputError
+from pipeline.errors import InputError, NewerFormatError
 from pipeline.features.encoding import Encoding
 from pipeline.model.calibration import Calibration, Ledger
 from pipeline.model.dependence import Dependence
 from pipeline.model.forecaster import Forecaster
+from pipeline.model.migrations import upgraded
 from pipeline.model.network import Architecture
 from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 
-# Raise a version, and migrate the older ones on loading, whenever the files or the meaning of an input change.
-MODEL_FORMAT = 1
+# Raise a version, and migrate the older ones on loading, whenever the files change. Inputs have their own versions.
+MODEL_FORMAT = 2
 CALIBRATION_FORMAT = 1
 # The rest describe one installation, such as its schedules, and have no place in a model.
 MODEL_SETTINGS = {
@@ -33,11 +35,12 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, BadZipFile)
 def save_forecaster(forecaster: Forecaster, folder: Path) -> None:
     description = {
         "format": MODEL_FORMAT,
+        "trained_from": forecaster.trained_from and f"{forecaster.trained_from:%Y-%m-%d}",
         "trained_through": f"{forecaster.trained_through:%Y-%m-%d}",
         "settings": forecaster.settings.model_dump(mode="json", include=MODEL_SETTINGS),
         **{
             part: getattr(forecaster, part).model_dump(mode="json")
-            for part in ("encoding", "architecture", "dependence")
+            for part in ("layout", "encoding", "architecture", "dependence")
         },
         "epochs": [epoch.model_dump() for epoch in forecaster.epochs],
         "warnings": forecaster.warnings,
@@ -54,8 +57,11 @@ def load_forecaster(folder: Path) -> Forecaster:
     try:
         description = json.loads((folder / "model.json").read_text(encoding="utf-8"))
         check_format(description["format"], MODEL_FORMAT, folder)
+        description = upgraded(description)
         return Forecaster(
             settings=Settings.model_validate(description["settings"]),
+            layout=Layout.model_validate(description["layout"]),
+            trained_from=pd.Timestamp(description["trained_from"]) if description["trained_from"] else None,
             trained_through=pd.Timestamp(description["trained_through"]),
             encoding=Encoding.model_validate(description["encoding"]),
             architecture=Architecture.model_validate(description["architecture"]),
@@ -104,7 +110,9 @@ def load_calibration(path: Path) -> Calibration:
 
 def check_format(found: int, newest: int, path: Path) -> None:
     if found > newest:
-        raise InputError(f"{path}: written in format {found}, and this Bandcast reads up to {newest}. Upgrade it.")
+        raise NewerFormatError(
+            f"{path}: written in format {found}, and this Bandcast reads up to {newest}. Upgrade it."
+        )
 
 
 def _save_arrays(path: Path, arrays: dict[str, Any]) -> None:

@@ -1,7 +1,9 @@
 """Settings from files and the command line, later sources overriding earlier ones."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,14 @@ from pipeline.errors import InputError
 from pipeline.settings import Settings
 
 
-def load_settings(data: Path | None = None, config: Path | None = None, assignments: Sequence[str] = ()) -> Settings:
-    """The defaults, then `data`'s bandcast.yaml, then `config`, then `key=value` assignments."""
-    settings = Settings()
+def load_settings(
+    data: Path | None = None,
+    config: Path | None = None,
+    assignments: Sequence[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> Settings:
+    """The defaults and any other `defaults`, then `data`'s bandcast.yaml, `config`, and `key=value` assignments."""
+    settings = Settings(**defaults or {})
     own = data / "bandcast.yaml" if data is not None and (data / "bandcast.yaml").is_file() else None
     for path in filter(None, (own, config)):
         settings = override(settings, _read_file(path), str(path))
@@ -34,6 +41,17 @@ def override(settings: Settings, changes: Mapping[str, Any], source: str = "sett
         return Settings.model_validate(_merge(settings.model_dump(), changes))
     except ValidationError as error:
         raise InputError("\n".join(f"{source}: {_explain(problem)}" for problem in error.errors())) from None
+
+
+def changed_settings(old: Settings, new: Settings, sections: Iterable[str]) -> str:
+    """A phrase such as `seed from 0 to 1`; empty if the `sections` are equal."""
+    before, after = ({key: attrgetter(key)(settings) for key in _keys(settings)} for settings in (old, new))
+    changed = [key for key in before if key.partition(".")[0] in set(sections) and before[key] != after[key]]
+    return ", ".join(
+        f"{key} from {json.dumps(before[key], ensure_ascii=False)} to {json.dumps(after[key], ensure_ascii=False)}"
+        for key in changed
+        if not isinstance(before[key], BaseModel)
+    )
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,8 @@ A forecast starts from the state of an earlier cutoff and never from its own, so
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self
 
@@ -14,17 +14,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from pipeline.data.panel import Panel
 from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError, LockTimeoutError
 from pipeline.model.calibration import Calibration
-from pipeline.model.forecaster import Forecast, Forecaster
+from pipeline.model.forecaster import Forecast
 from pipeline.model.storage import check_format, load_calibration, save_calibration
 from pipeline.store.naming import file_name
 
 FORECAST_FORMAT = 1
 _FORMAT_KEY = b"bandcast_format"
-_STATES_KEPT = 4
+_STATES_KEPT = 4  # of the latest cutoffs, and the last one of as many versions for a rollback to return to
 
 
 @dataclass(frozen=True)
@@ -66,15 +65,6 @@ class ForecastStore:
         finally:
             lock.release()
 
-    def issue(self, model: Forecaster, panel: Panel, origin: Origin, horizon: int | None = None) -> Forecast:
-        """Forecasts from the panel's cutoff and keeps the result, unless that would rewrite what is past."""
-        forecast = model.predict(panel, self.calibration_before(panel.cutoff), horizon)
-        if panel.cutoff in self.cutoffs()[:-1]:
-            notice = f"Later forecasts exist, so the one first issued for {panel.cutoff:%Y-%m-%d} stays on record."
-            return replace(forecast, warnings=[*forecast.warnings, notice])
-        self.keep(forecast, panel.cutoff, origin)
-        return forecast
-
     def keep(self, forecast: Forecast, cutoff: pd.Timestamp, origin: Origin) -> None:
         """The forecast is written after its state, so a cutoff that has a forecast is finished."""
         for left_by_a_crash in list(self.folder.rglob(".*.tmp")):
@@ -83,7 +73,9 @@ class ForecastStore:
         table = pa.Table.from_pandas(forecast.rows.assign(**vars(origin)), preserve_index=False)
         with atomic_path(self._path(cutoff)) as draft:
             pq.write_table(table.replace_schema_metadata({_FORMAT_KEY: str(FORECAST_FORMAT)}), draft)
-        for old in [day for day in _days(self._states, ".npz") if day <= cutoff][:-_STATES_KEPT]:
+        days = [day for day in self.calibrated_cutoffs() if day <= cutoff]
+        last_of_version = {self.version_at(day): day for day in days}
+        for old in set(days[:-_STATES_KEPT]) - set(sorted(last_of_version.values())[-_STATES_KEPT:]):
             self._state_path(old).unlink()
 
     def cutoffs(self) -> list[pd.Timestamp]:
@@ -105,12 +97,18 @@ class ForecastStore:
         check_format(found, FORECAST_FORMAT, path)
         return table.to_pandas()
 
-    def calibration_before(self, cutoff: pd.Timestamp, within_days: int | None = None) -> Calibration | None:
-        """The state that the latest earlier cutoff left."""
-        earlier = [day for day in _days(self._states, ".npz") if day < cutoff]
-        if not earlier or (within_days is not None and (cutoff - earlier[-1]).days > within_days):
-            return None
-        return load_calibration(self._state_path(earlier[-1]))
+    def version_at(self, cutoff: pd.Timestamp) -> int | None:
+        """The model version that made a forecast; None if that is gone or unreadable."""
+        with suppress(OSError, ValueError, KeyError, StopIteration), pq.ParquetFile(self._path(cutoff)) as file:
+            return int(next(file.iter_batches(1, columns=["model_version"]))["model_version"][0].as_py())
+        return None
+
+    def calibrated_cutoffs(self) -> list[pd.Timestamp]:
+        """Those whose state is kept, in ascending order."""
+        return _days(self._states, ".npz")
+
+    def calibration_at(self, cutoff: pd.Timestamp) -> Calibration:
+        return load_calibration(self._state_path(cutoff))
 
     @property
     def _states(self) -> Path:

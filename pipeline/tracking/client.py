@@ -12,6 +12,7 @@ from mlflow.exceptions import MlflowException
 
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.tracking.relocation import relocate
 
 _LONGEST_NAME = 250
 
@@ -22,16 +23,19 @@ def connect() -> MlflowClient:
 
 
 def tracking_uri() -> str:
-    """Creates the local database if it is the one in use and does not exist yet."""
-    if uri := configured_tracking_uri():
-        return uri
+    """If the home's own database is the one in use, it is created or relocated as needed."""
     database = bandcast_home() / "mlflow.db"
+    own = sqlalchemy.URL.create("sqlite", database=str(database)).render_as_string()
+    uri = configured_tracking_uri() or own
+    if not uri.startswith("sqlite") or Path(sqlalchemy.make_url(uri).database or "").resolve() != database:
+        return uri
     if not database.exists():
         database.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(database.with_suffix(".lock")):
             if not database.exists():
                 _create(database)
-    return sqlalchemy.URL.create("sqlite", database=str(database)).render_as_string()
+    relocate(database, bandcast_home() / "artifacts")
+    return uri
 
 
 def _create(database: Path) -> None:

@@ -12,11 +12,11 @@ import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
+from pipeline.data.snapshot import present
 from pipeline.data.tables import Tables
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import save_forecaster
 from pipeline.quantiles import published_columns
-from pipeline.tracking.snapshot import present
 
 PACKAGE_FORMAT = 1
 _EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
@@ -31,7 +31,7 @@ def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
         (folder / "tables").mkdir()
         for name, table in present(tables).items():
             table.to_parquet(folder / "tables" / f"{name}.parquet", index=False, compression="zstd")
-        unused = shutil.ignore_patterns("__pycache__", "example", "reporting", "evaluation")
+        unused = shutil.ignore_patterns("__pycache__", "example", "reporting", "evaluation", "lifecycle")
         shutil.copytree(here.parent, folder / "pipeline", ignore=unused)
         mlflow.pyfunc.save_model(
             str(destination),
@@ -48,7 +48,7 @@ def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
 def _signature(forecaster: Forecaster, tables: Tables) -> ModelSignature:
     ids = [ColSpec("string", key) for key in tables.keys]
     required = ["date", *tables.keys, "sales"]
-    optional = dict.fromkeys([*tables.sales.columns, *forecaster.encoding.weather])
+    optional = dict.fromkeys([*tables.sales.columns, *forecaster.encoding.columns_of("weather")])
     extras = [ColSpec("double", name, required=False) for name in optional if name not in required]
     days = [ColSpec("string", "cutoff"), ColSpec("string", "date"), ColSpec("long", "horizon")]
     bounds = [ColSpec("double", name) for name in published_columns(forecaster.settings.levels)]

@@ -1,11 +1,9 @@
-"""Registered versions of one model, and which of them is the champion."""
+"""MLflow's registry of one model's versions. The rules for choosing among them are in `pipeline.lifecycle`."""
 
-import hashlib
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -14,26 +12,15 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from pipeline.data.tables import Tables
-from pipeline.errors import InputError
+from pipeline.errors import InputError, NewerFormatError
+from pipeline.lifecycle.versions import LostModelError, Version, Versions, recipe_of
 from pipeline.model.forecaster import Forecaster
-from pipeline.model.storage import MODEL_SETTINGS, load_forecaster
-from pipeline.settings import Settings
+from pipeline.model.storage import load_forecaster
 from pipeline.tracking.client import check_name, connect
 from pipeline.tracking.runs import Run
 
 _ALIAS = "champion"
 _SCORES = re.compile(r"cover_gap|coverage_\d+|quantile_loss")
-_RECIPE = MODEL_SETTINGS - {"name", "horizon"}
-
-
-@dataclass(frozen=True)
-class Version:
-    """`replaced` is the version that was champion before this one became it."""
-
-    number: int
-    trained_through: pd.Timestamp
-    source: str
-    replaced: int | None
 
 
 class Registry:
@@ -44,31 +31,42 @@ class Registry:
     def champion(self) -> Version | None:
         with _unless("RESOURCE_DOES_NOT_EXIST"):
             number = self._client.get_registered_model(self.name).aliases.get(_ALIAS)
-            return self.version(int(number)) if number else None
+            return _version(self._client.get_model_version(self.name, str(number))) if number else None
         return None
 
-    def version(self, number: int) -> Version:
-        with _unless("RESOURCE_DOES_NOT_EXIST"):
-            return _version(self._client.get_model_version(self.name, str(number)))
-        raise InputError(f"The model {self.name!r} has no version {number}. `bandcast ui` lists those it has.")
-
-    def newest_until(self, cutoff: pd.Timestamp, settings: Settings) -> Version | None:
-        """The version trained with these settings on the most days, none of them after `cutoff`."""
-        found: list[Version] = []
-        token = None
+    def versions(self) -> Versions:
+        # MLflow has no way to quote every name, so the filter has a wildcard for each special character.
+        search, token, found = f"name LIKE '{re.sub('[^A-Za-z0-9]', '_', self.name)}'", None, []
         while True:
-            # The filter holds only a digest, as MLflow has no way to quote every name.
-            page = self._client.search_model_versions(f"tags.recipe = '{self._recipe(settings)}'", page_token=token)
-            found += [_version(entry) for entry in page if int(entry.tags["horizon"]) >= settings.horizon]
+            page = self._client.search_model_versions(search, page_token=token)
+            found += [_version(entry) for entry in page if entry.name == self.name]
             if not (token := page.token):
-                break
-        eligible = [version for version in found if version.trained_through <= cutoff]
-        return max(eligible, key=lambda version: (version.trained_through, version.number), default=None)
+                return {version.number: version for version in sorted(found, key=lambda version: version.number)}
 
     def load(self, version: Version) -> Forecaster:
+        with self._downloaded(version, "forecaster") as folder:
+            try:
+                return load_forecaster(folder)
+            except NewerFormatError:
+                raise
+            except InputError as error:
+                raise self._lost(version, "damaged") from error
+
+    def training_sales(self, version: Version) -> pd.DataFrame | None:
+        with suppress(ValueError, FileNotFoundError), self._downloaded(version, "tables") as folder:
+            return pd.read_parquet(folder / "sales.parquet")
+        return None
+
+    @contextmanager
+    def _downloaded(self, version: Version, part: str) -> Iterator[Path]:
+        store = get_artifact_repository(version.source, tracking_uri=self._client.tracking_uri)
+        if not store.list_artifacts(f"artifacts/{part}"):
+            raise self._lost(version, "gone, as happens after `mlflow gc`")
         with tempfile.TemporaryDirectory() as folder:
-            store = get_artifact_repository(version.source, tracking_uri=self._client.tracking_uri)
-            return load_forecaster(Path(store.download_artifacts("artifacts/forecaster", folder)))
+            yield Path(store.download_artifacts(f"artifacts/{part}", folder))
+
+    def _lost(self, version: Version, how: str) -> LostModelError:
+        return LostModelError(f"The files of version {version.number} of {self.name} ({version.source}) are {how}.")
 
     def register(self, run: Run, forecaster: Forecaster, tables: Tables, fingerprint: str) -> Version:
         """`tables` must be cut at the model's cutoff. The version appears only once its files are all there."""
@@ -88,7 +86,7 @@ class Registry:
             "trained_through": through,
             "horizon": settings.horizon,
             "data_fingerprint": fingerprint,
-            "recipe": self._recipe(settings),
+            "recipe": recipe_of(settings),
         }
         source = f"{run.artifact_uri}/model"
         return _version(self._client.create_model_version(self.name, source, run.id, tags, description=description))
@@ -107,31 +105,12 @@ class Registry:
             listed = ", ".join(f"{name} {value}" for name, value in scores.items())
             self.annotate(version, f"Back-test of its settings: {listed}.", scores)
 
-    def promote(self, version: Version) -> None:
-        current = self.champion()
-        if current is not None and current.number != version.number:
-            self._client.set_model_version_tag(self.name, str(version.number), "replaced", str(current.number))
+    def set_champion(self, version: Version) -> None:
         self._client.set_registered_model_alias(self.name, _ALIAS, str(version.number))
 
-    def roll_back(self, number: int | None = None) -> tuple[Version, Version]:
-        """Makes version `number` the champion, by default the one before it. Returns the old and the new champion."""
-        current = self.champion()
-        if current is None:
-            raise InputError(f"There is no champion for {self.name!r} to roll back. Check DATA and BANDCAST_HOME.")
-        number = current.replaced if number is None else number
-        if number is None:
-            raise InputError(
-                f"Version {current.number} is the first champion of {self.name!r}, so there is none to go back to. "
-                "Name another with --version."
-            )
-        target = self.version(number)
-        self.load(target)  # a version whose files are gone must not take over
-        self._client.set_registered_model_alias(self.name, _ALIAS, str(number))
-        return current, target
-
-    def _recipe(self, settings: Settings) -> str:
-        recipe = self.name + settings.model_dump_json(include=_RECIPE)
-        return hashlib.sha256(recipe.encode()).hexdigest()[:16]
+    def delete(self, version: Version) -> None:
+        """Only the record: its files belong to the run that trained it."""
+        self._client.delete_model_version(self.name, str(version.number))
 
 
 def _version(entry: ModelVersion) -> Version:
@@ -140,8 +119,17 @@ def _version(entry: ModelVersion) -> Version:
             f"Version {entry.version} of the MLflow model {entry.name!r} is not one of Bandcast's. "
             "Choose another name with --set name=NAME."
         )
-    replaced = int(entry.tags["replaced"]) if "replaced" in entry.tags else None
-    return Version(int(entry.version), pd.Timestamp(entry.tags["trained_through"]), str(entry.source), replaced)
+    tags = entry.tags
+    return Version(
+        number=int(entry.version),
+        trained_through=pd.Timestamp(tags["trained_through"]),
+        horizon=int(tags["horizon"]),
+        recipe=tags["recipe"],
+        registered=pd.Timestamp(entry.creation_timestamp, unit="ms", tz="UTC"),
+        promotion=tags.get("promotion"),
+        replaced=int(tags["replaced"]) if "replaced" in tags else None,
+        source=str(entry.source),
+    )
 
 
 @contextmanager

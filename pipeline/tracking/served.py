@@ -8,7 +8,6 @@ import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
-from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.model.storage import load_forecaster
@@ -34,10 +33,9 @@ class ServedForecaster(PythonModel):
         _check(request, keys, horizon)
         sales = pd.concat([self.tables.sales, request.filter(self.tables.sales.columns)], ignore_index=True)
         sales = sales.drop_duplicates(["date", *keys], keep="last")
-        panel = build_panel(replace(self.tables, sales=sales, weather=self._weather(request)), settings)
-        rows = self.forecaster.predict(
-            panel.cut(max(panel.cutoff, self.forecaster.trained_through)), None, horizon
-        ).rows
+        tables = replace(self.tables, sales=sales, weather=self._weather(request))
+        cutoff = max(tables.last_sale, self.forecaster.trained_through)
+        rows = self.forecaster.predict(tables, cutoff, horizon=horizon).rows
         if keys:
             rows = rows.merge(request[keys].drop_duplicates())
         days = {column: rows[column].dt.strftime("%Y-%m-%d") for column in ("cutoff", "date")}
@@ -45,7 +43,7 @@ class ServedForecaster(PythonModel):
 
     def _weather(self, request: pd.DataFrame) -> pd.DataFrame | None:
         held = self.tables.weather
-        columns = [column for column in self.forecaster.encoding.weather if column in request]
+        columns = [column for column in self.forecaster.encoding.columns_of("weather") if column in request]
         if held is None or not columns:
             return held
         sent = request.filter(["date", "store", *columns]).dropna(subset=columns, how="all")

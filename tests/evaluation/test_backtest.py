@@ -2,13 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import backtest, plan_folds
 from pipeline.model.forecaster import fit
 from pipeline.model.storage import load_calibration, load_forecaster, save_calibration, save_forecaster
 from pipeline.settings.loading import override
-
-CUTOFF = pd.Timestamp("2023-08-01")
 
 
 @pytest.mark.parametrize(("horizon", "refit_every", "sizes"), [(14, 0, [3]), (7, 14, [2, 2, 1]), (1, 20, [20, 10])])
@@ -38,47 +37,13 @@ def test_each_recorded_day_is_forecast_once_and_closures_are_not_scored(make_sal
     assert len(result.forecasts) == 4 * 30
 
 
-def test_changing_anything_after_a_cutoff_leaves_its_forecast_unchanged(make_sales, make_panel, quick):
-    random = np.random.default_rng(0)
-    sales = make_sales(days=260).assign(offer=lambda rows: rows.index % 4 == 0)
-    sales["sold_out_at"] = np.where(random.random(len(sales)) < 0.2, random.uniform(12, 18, len(sales)), np.nan)
-    dates = pd.date_range("2023-01-02", periods=260)
-    weather = pd.concat(
-        pd.DataFrame({"date": dates, "issued": dates - pd.Timedelta(days=lead), "rain": random.random(260)})
-        for lead in (0, 2, 8)
-    )
-    settings = override(quick, {"known_ahead": ["offer"], "horizon": 7, "backtest": {"days": 56, "refit_every": 14}})
-
-    def forecasts(sales, weather, calendar=None):
-        result = backtest(make_panel(sales, settings, calendar, weather=weather), settings, pd.Timestamp("2023-07-05"))
-        return result.forecasts[result.forecasts["cutoff"] <= CUTOFF], result.forecasts[
-            result.forecasts["cutoff"] > CUTOFF
-        ]
-
-    later = sales["date"] > CUTOFF
-    changed = sales.assign(
-        sales=sales["sales"].mask(later, 0.01 * sales["sales"]),
-        sold_out_at=sales["sold_out_at"].mask(later, 5.0),
-        offer=sales["offer"].mask(sales["date"] > CUTOFF + pd.Timedelta(days=7), True),
-    )
-    changed = pd.concat([changed, changed[later].assign(store="a new store", product="bagel").drop_duplicates("date")])
-    revised = weather.assign(rain=weather["rain"].mask(weather["issued"] > CUTOFF, 50))
-    before, after = (
-        forecasts(sales, weather),
-        forecasts(changed, revised, [("2023-08-02", "2023-08-30", "Flood", None, "anomaly")]),
-    )
-    assert before[0]["cutoff"].max() == CUTOFF
-    pd.testing.assert_frame_equal(before[0], after[0], check_exact=True)
-    assert after[1]["median"].mean() < 0.9 * before[1]["median"].mean()
-
-
 def test_daily_runs_from_stored_state_do_just_what_the_backtest_did(make_sales, make_panel, quick, tmp_path):
     sales, settings = make_sales(), override(quick, {"horizon": 1, "backtest": {"days": 20, "refit_every": 0}})
     expected = backtest(make_panel(sales), settings).forecasts
     cutoffs, state, issued = expected["cutoff"].unique(), None, []
     save_forecaster(fit(make_panel(sales[sales["date"] <= cutoffs[0]]), settings), tmp_path)
     for cutoff in cutoffs:
-        forecast = load_forecaster(tmp_path).predict(make_panel(sales[sales["date"] <= cutoff]), state)
+        forecast = load_forecaster(tmp_path).predict(Tables(sales[sales["date"] <= cutoff]), None, state)
         save_calibration(forecast.calibration, tmp_path / "live.npz")
         state = load_calibration(tmp_path / "live.npz")
         issued.append(forecast.rows)

@@ -3,7 +3,6 @@ from datetime import date, datetime, timedelta
 import pandas as pd
 import pytest
 
-from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import check_freshness, cutoff_at
@@ -11,7 +10,7 @@ from pipeline.settings import Settings
 from pipeline.settings.loading import override
 from pipeline.settings.operations import Schedule
 
-SATURDAY = date(2023, 3, 25)
+SATURDAY = pd.Timestamp("2023-03-25")
 
 
 @pytest.mark.parametrize(
@@ -35,14 +34,14 @@ def test_an_unknown_time_zone_is_refused():
 
 
 def check(tables, days_later):
-    return check_freshness(build_panel(tables, Settings()), SATURDAY + timedelta(days_later), "till.csv", limit=7)
+    return check_freshness(tables, Settings(), SATURDAY + timedelta(days_later), "till.csv", limit=7)
 
 
 def test_stale_sales_give_a_warning_and_then_an_error(make_sales):
     tables = Tables(make_sales(83))
     assert check(tables, -3) == check(tables, 0) == []
     assert "7 day(s) missing" in check(tables, 7)[0]
-    for days in (8, 1000):
+    for days in (8, 1000, 5000):
         with pytest.raises(InputError, match=r"till\.csv: the sales end on 2023-03-25.*stale_limit_days"):
             check(tables, days)
 
@@ -52,3 +51,11 @@ def test_rest_days_and_announced_closures_are_not_missed(make_sales):
     assert check(Tables(sales[sales["date"].dt.day_of_week < 6]), 1) == []
     holiday = {"start": pd.Timestamp("2023-03-26"), "end": pd.Timestamp("2023-04-16"), "name": "Away", "kind": "closed"}
     assert check(Tables(sales, calendar=pd.DataFrame([holiday | {"store": None}])), 20) == []
+
+
+@pytest.mark.parametrize("days", [61, 150, 500])
+def test_a_closure_of_any_length_is_not_missed_but_the_days_after_it_are(make_sales, make_tables, days):
+    sales = make_sales(440, start=SATURDAY - timedelta(439))
+    tables = make_tables(sales, [(SATURDAY + timedelta(1), SATURDAY + timedelta(days), "Winter", None, "closed")])
+    assert check(tables, days) == []
+    assert "2 day(s) missing" in check(tables, days + 2)[0]

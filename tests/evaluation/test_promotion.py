@@ -1,3 +1,7 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,16 +13,26 @@ from pipeline.model.forecaster import fit
 from pipeline.settings.loading import override
 
 CRIPPLED = {"training.learning_rate": 1, "training.weight_decay": 0, "training.epochs": 1, "calibration.enabled": False}
+LAST = pd.Timestamp("2023-08-29")
+
+
+def ago(days):
+    return LAST - pd.Timedelta(days=days)
 
 
 @pytest.fixture(scope="module")
-def panel(make_sales, quick):
-    return build_panel(Tables(make_sales()), quick)
+def tables(make_sales):
+    return Tables(make_sales())
 
 
 @pytest.fixture(scope="module")
-def candidate(panel, quick):
-    return fit(panel, quick)
+def candidate(tables, train, quick):
+    return train(tables, quick)
+
+
+@pytest.fixture(scope="module")
+def champion(tables, train, quick):
+    return train(tables, quick, ago(7))
 
 
 @pytest.fixture
@@ -29,73 +43,103 @@ def fitted_through(monkeypatch):
     return days
 
 
-def older(panel, settings, days):
-    return fit(panel.cut(panel.cutoff - pd.Timedelta(days=days)), settings)
+def scaled(sales, factor, days, store=None):
+    chosen = (sales["date"] > ago(days)) & (True if store is None else sales["store"] == store)
+    return Tables(sales.assign(sales=sales["sales"].mask(chosen, sales["sales"] * factor)))
 
 
-def test_a_weekly_retraining_is_judged_on_the_days_since_the_champion(panel, candidate, quick, fitted_through):
-    champion = older(panel, quick, 7)
-    decision = decide(panel, candidate, champion, quick)
-    assert decision.promote and not decision.weak
-    assert fitted_through == [champion.trained_through]
-    assert decision.figures["days"] == 7
-    assert decision.figures["champion_loss"] == decision.figures["candidate_loss"] < decision.figures["baseline_loss"]
+def test_a_weekly_retraining_is_tested_itself_and_needs_no_twin(tables, candidate, champion, quick, fitted_through):
+    decision = decide(tables, candidate, champion, quick)
+    assert decision.promote and not decision.weak and not fitted_through
+    assert decision.figures["training_candidate_loss"] != decision.figures["training_champion_loss"]
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_weights_that_are_not_numbers_are_refused_even_with_no_champion(tables, candidate, champion, quick, bad):
+    broken = replace(candidate, weights=np.r_[candidate.weights[:-1], bad].astype(np.float32))
+    for rival in champion, None:
+        decision = decide(tables, broken, rival, quick)
+        assert not decision.promote and "not all numbers" in decision.reasons[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_garbled_weights_are_refused_though_the_settings_are_the_champions(tables, candidate, champion, quick, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.4 * 3**seed, len(candidate.weights)).astype(np.float32)
+    assert not decide(tables, replace(candidate, weights=candidate.weights + noise), champion, quick).promote
+
+
+@pytest.mark.parametrize(("factor", "store"), [(100, None), (100, "south"), (0.01, None)])
+def test_a_last_week_in_another_unit_is_refused(make_sales, train, champion, quick, factor, store):
+    mistyped = scaled(make_sales(), factor, 7, store)
+    decision = decide(mistyped, train(mistyped, quick), champion, quick)
+    assert not decision.promote and "on 7 days from 2023-08-23" in decision.reasons[0]
+
+
+def test_odd_figures_pass_once_the_calendar_vouches_for_them(make_sales, make_tables, train, champion, quick):
+    tables = make_tables(scaled(make_sales(), 0.01, 7).sales, [("2023-08-23", "2023-08-29", "Flood", None, "anomaly")])
+    assert decide(tables, train(tables, quick), champion, quick).promote
+
+
+@pytest.mark.parametrize("factor", [1.3, 3, 0.25])
+def test_each_retraining_after_a_lasting_change_is_promoted(make_sales, train, quick, factor):
+    tables = scaled(make_sales(), factor, 28)
+    models = [train(tables, quick, ago(days)) for days in (28, 21, 14, 7, 0)]
+    for old, new in pairwise(models):
+        decision = decide(tables, new, old, quick)
+        assert decision.promote, decision.reasons
+
+
+def test_other_settings_are_not_blamed_for_a_shock_that_the_champion_misses_too(make_sales, train, champion, quick):
+    tables, changed = scaled(make_sales(), 3, 7), override(quick, {"calendar.country": "DE"})
+    decision = decide(tables, train(tables, changed), champion, changed)
+    assert decision.promote and decision.figures["coverage_90"] < 0.3
+    assert 'It changes calendar.country from null to "DE".' in decision.reasons
 
 
 @pytest.mark.parametrize(("age", "days"), [(-1, 28), (0, 28), (3, 28), (10, 10), (60, 28)])
-def test_worse_settings_are_refused_whatever_the_champions_age(panel, quick, fitted_through, age, days):
+def test_worse_settings_are_refused_whatever_the_champions_age(tables, train, quick, fitted_through, age, days):
     crippled = override(quick, CRIPPLED)
-    decision = decide(panel, fit(panel, crippled), older(panel, quick, age), crippled)
+    decision = decide(tables, train(tables, crippled), train(tables, quick, ago(age)), crippled)
     assert not decision.promote
-    assert "above the champion's, more than" in decision.reasons[0]
-    assert set(fitted_through) == {panel.cutoff - pd.Timedelta(days=days)}
+    assert [reason for reason in decision.reasons if "unseen days" in reason and "above the champion's, more" in reason]
+    assert set(fitted_through) == {ago(days)}
 
 
-def test_better_settings_replace_a_champion_of_the_same_day(panel, candidate, quick):
-    decision = decide(panel, candidate, fit(panel, override(quick, CRIPPLED)), quick)
+def test_better_settings_replace_a_champion_of_the_same_day(tables, candidate, train, quick):
+    decision = decide(tables, candidate, train(tables, override(quick, CRIPPLED)), quick)
     assert decision.promote
-    assert "below the champion's" in decision.reasons[0]
+    assert decision.figures["candidate_loss"] < decision.figures["champion_loss"]
 
 
-def test_a_first_model_is_promoted_even_if_weak(panel, quick):
+def test_a_first_model_is_promoted_even_if_weak(tables, train, quick):
     crippled = override(quick, CRIPPLED)
-    decision = decide(panel, fit(panel, crippled), None, crippled)
+    decision = decide(tables, train(tables, crippled), None, crippled)
     assert decision.promote and decision.weak
-    assert "above the baseline's" in decision.reasons[1]
+    assert "above the baseline's, more" in " ".join(decision.reasons)
 
 
-def test_a_back_test_saves_the_fit(panel, candidate, quick, fitted_through):
-    result = backtesting.backtest(panel, override(quick, {"backtest.days": 42}))
-    fitted_through.clear()
-    for champion in (None, candidate):
-        decision = decide(panel, candidate, champion, quick, result)
-        assert decision.promote and decision.figures["days"] == 42
-    assert not fitted_through
+def test_a_first_models_back_test_is_judged_too(tables, candidate, quick):
+    result = backtesting.backtest(build_panel(tables, quick), override(quick, {"backtest.days": 42}))
+    decision = decide(tables, candidate, None, quick, result)
+    assert not decision.weak and decision.figures["days"] == 42
+    narrow = result.rows.assign(**dict.fromkeys(result.rows.filter(regex="lower|upper"), result.rows["median"] + 0.001))
+    assert "off by more than" in " ".join(decide(tables, candidate, None, quick, replace(result, rows=narrow)).reasons)
 
 
-def test_lost_coverage_refuses_a_candidate(make_sales, quick):
-    sales = make_sales()
-    sales.loc[sales["date"] > sales["date"].max() - pd.Timedelta(days=7), "sales"] *= 3
-    panel = build_panel(Tables(sales), quick)
-    decision = decide(panel, fit(panel, quick), older(panel, quick, 7), quick)
-    assert not decision.promote
-    assert "off by more than" in decision.reasons[-1]
-
-
-def test_a_champion_that_cannot_serve_is_replaced(panel, candidate, quick):
+def test_a_champion_that_cannot_serve_is_replaced(tables, candidate, train, quick):
     for change in ({"horizon": 7}, {"levels": [50]}):
-        decision = decide(panel, candidate, older(panel, override(quick, change), 7), quick)
+        decision = decide(tables, candidate, train(tables, override(quick, change), ago(7)), quick)
         assert decision.promote and "cannot forecast" in decision.reasons[0]
 
 
-def test_an_older_candidate_wins_only_if_the_later_sales_are_gone(panel, candidate, quick):
-    earlier = older(panel, quick, 20)
-    assert not decide(panel, earlier, candidate, quick).promote
-    assert decide(panel.cut(earlier.trained_through), earlier, candidate, quick).promote
+def test_an_older_candidate_wins_only_if_the_later_sales_are_gone(tables, candidate, train, quick):
+    earlier = train(tables, quick, ago(20))
+    assert not decide(tables, earlier, candidate, quick).promote
+    assert decide(Tables(tables.sales[tables.sales["date"] <= ago(20)]), earlier, candidate, quick).promote
 
 
-@pytest.mark.parametrize("days", [1, 2, 5])
-def test_a_few_days_of_sales_still_give_a_champion(make_sales, quick, days):
-    panel = build_panel(Tables(make_sales(days)), quick)
-    model = fit(panel, quick)
-    assert decide(panel, model, model, quick).promote
+@pytest.mark.parametrize("days", [1, 2, 5, 12])
+def test_a_few_days_of_sales_still_give_a_champion(make_sales, train, quick, days):
+    tables = Tables(make_sales(days))
+    model = train(tables, quick)
+    assert decide(tables, model, model, quick).promote

@@ -2,12 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.tables import Tables
 from pipeline.errors import InputError
+from pipeline.features.blocks import BLOCKS
+from pipeline.features.blocks.base import Block
 from pipeline.features.encoding import fit_encoding
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
 from pipeline.features.words import word_vector
 from pipeline.model.sampling import Sampler
+from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 from pipeline.settings.model import Features
@@ -89,3 +93,38 @@ def test_an_anomaly_stays_out_of_training_and_of_next_years_inputs(make_sales, m
     assert not np.isin(Sampler(guarded, 0, 599, 14).day, np.arange(119, 180)).any()
     distortion = [np.abs(other.gather(rows).dense - clean.gather(rows).dense).max() for other in (guarded, exposed)]
     assert distortion[0] < distortion[1] / 2
+
+
+class Payday(Block):
+    name, group = "payday", "season"
+
+    def __init__(self, past, state):
+        self.first_of_month = past.dates == past.dates.astype("datetime64[M]")
+
+    def columns(self, batch):
+        return [self.first_of_month[batch.rows.day]]
+
+
+class PaydayAndEve(Payday):
+    version = 2
+
+    def columns(self, batch):
+        return [*super().columns(batch), np.roll(self.first_of_month, -1)[batch.rows.day]]
+
+
+def test_a_listed_block_reaches_new_models_and_leaves_stored_ones_alone(
+    make_sales, train, quick, monkeypatch, tmp_path
+):
+    tables, released, forecasts, widths = Tables(make_sales()), list(BLOCKS), [], []
+    for added in [], [Payday], [Payday, PaydayAndEve]:
+        monkeypatch.setattr("pipeline.features.encoding.BLOCKS", [*released[:-1], *added, released[-1]])
+        model = train(tables, quick)
+        save_forecaster(model, tmp_path / str(len(added)))
+        forecasts.append(model.predict(tables).rows)
+        widths.append(model.architecture.dense)
+    assert np.diff(widths).tolist() == [1, 1]
+    for number, expected in enumerate(forecasts):
+        pd.testing.assert_frame_equal(load_forecaster(tmp_path / str(number)).predict(tables).rows, expected)
+    monkeypatch.undo()
+    with pytest.raises(InputError, match=r"'payday' in version 2\. Upgrade"):
+        load_forecaster(tmp_path / "2").predict(tables)

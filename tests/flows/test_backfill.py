@@ -20,7 +20,7 @@ def test_no_cutoff_sees_later_sales_and_the_live_state_is_left_alone(bandcast, h
     first, registry = published(), Registry("shop")
     assert len(first) == 10 * 4 * 14
     stored = pd.read_parquet(ForecastStore.at(home, "shop", "backfilled").folder).drop_duplicates("cutoff")
-    assert [registry.version(number).trained_through.day for number in stored["model_version"]] == [1] * 7 + [8] * 3
+    assert [registry.versions()[number].trained_through.day for number in stored["model_version"]] == [1] * 7 + [8] * 3
     assert stored["data_fingerprint"].is_unique
     assert registry.champion().number == 1
     assert live == {path: path.read_bytes() for path in issued.folder.rglob("*.*")}

@@ -29,7 +29,7 @@ def whole_state(home):
     assert registry.load(champion).trained_through == champion.trained_through
     for cutoff in store.cutoffs():
         assert len(store.read(cutoff)) == ROWS
-    assert store.calibration_before(pd.Timestamp("2024-01-01")) is not None
+    assert store.calibration_at(store.cutoffs()[-1]).cutoff == store.cutoffs()[-1]
     published = pd.read_csv("bandcast-out/forecast.csv")
     assert len(published.dropna()) == ROWS
     assert pd.Timestamp(published["cutoff"][0]) in store.cutoffs()

@@ -7,9 +7,7 @@ import pandas as pd
 from prefect.events.schemas.automations import EventTrigger
 from prefect.events.schemas.events import ReceivedEvent
 
-from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
-from pipeline.model.forecaster import fit
 from pipeline.store.forecasts import ForecastStore, Origin
 from pipeline.tracking.client import connect
 
@@ -17,14 +15,14 @@ DOCS = Path(__file__).parents[2] / "docs" / "operations.md"
 
 
 def test_scores_are_published_and_a_slump_raises_the_documented_event(
-    bandcast, home, shop, write_shop, make_sales, quick, prefect_api, eventually
+    bandcast, home, shop, write_shop, make_sales, train, quick, prefect_api, eventually
 ):
     assert "No forecast" in bandcast("monitor", shop).out
     sales, days = make_sales(), pd.date_range("2023-08-15", "2023-08-28")
-    panel = build_panel(Tables(sales), quick)
-    model = fit(panel.cut(days[0]), quick)
+    tables = Tables(sales)
+    model = train(tables, quick, days[0])
     for day in days:
-        ForecastStore.at(home, "shop").issue(model, panel.cut(day), Origin(1, ""))
+        ForecastStore.at(home, "shop").keep(model.predict(tables, day), day, Origin(1, ""))
     calm = bandcast("monitor", shop)
     assert "Over 7 day(s) up to 2023-08-29" in calm.out and "drifted" not in calm.err
 

@@ -59,11 +59,14 @@ def test_late_runs_keep_their_day_and_stale_sales_warn_and_then_fail(home, shop,
     assert "missing" not in start(weekly, "08-21").out
     assert "2 day(s) missing" in start(daily, "09-01").out
     assert "2 day(s) missing" in Path("bandcast-out/report.html").read_text()
+    store = ForecastStore.at(home, "shop")
+    assert store.cutoffs() == list(pd.date_range("2023-08-20", "2023-08-31"))
+    (store.folder / "2023-08-24.parquet").unlink()
     start(daily, "08-25")
     start(weekly, "08-28")
     assert published_cutoff() == "2023-08-31"
     assert ForecastStore.at(home, "shop", "backfilled").cutoffs() == [pd.Timestamp("2023-08-24")]
-    assert Registry("shop").version(2).trained_through == pd.Timestamp("2023-08-27")
+    assert Registry("shop").versions()[2].trained_through == pd.Timestamp("2023-08-27")
     with pytest.raises(InputError, match="stale_limit_days"):
         start(daily, "09-10")
     assert published_cutoff() == "2023-08-31"
@@ -75,7 +78,7 @@ def test_a_passing_fault_is_retried_and_bad_data_is_not(home, shop, monkeypatch)
     def load_inputs(*_):
         raise faults.pop(0)
 
-    monkeypatch.setattr("flows.run.load_inputs", load_inputs)
+    monkeypatch.setattr("flows.tasks.shop.load_inputs", load_inputs)
     monkeypatch.setattr("flows.scheduled._RETRY_DELAYS", [0, 0])
     monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2023-08-30 04:00Z"))
     with pytest.raises(InputError, match="bad"):

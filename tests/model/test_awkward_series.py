@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import backtest
 from pipeline.model.forecaster import fit
 from pipeline.quantiles import quantile_columns
@@ -22,7 +23,7 @@ def assert_sound(rows):
 
 
 @pytest.fixture(scope="module")
-def forecast(make_panel):
+def forecast(make_tables, train):
     """One model and one forecast for all the cases together, each a store of its own, on the default settings."""
     random = np.random.default_rng(0)
 
@@ -49,8 +50,8 @@ def forecast(make_panel):
     frames += [pd.DataFrame({"store": "plain 0", "product": name, "sales": sold}) for name, sold in products.items()]
     sales = pd.concat(frame.assign(date=DATES) for frame in frames).dropna()
     new = {"date": DATES[-1] + pd.Timedelta(days=1), "store": ["plain 1", "new store"], "product": ["bun", "bread"]}
-    panel = make_panel(pd.concat([sales, pd.DataFrame(new)], ignore_index=True))
-    return fit(panel, Settings()).predict(panel)
+    tables = make_tables(pd.concat([sales, pd.DataFrame(new)], ignore_index=True))
+    return train(tables, Settings()).predict(tables)
 
 
 def of(forecast, store, product="bread"):
@@ -116,7 +117,7 @@ def test_a_new_product_is_borrowed_from_its_like_with_wide_bounds_and_a_warning(
     sales = pd.concat(base.assign(product=name, sales=base["sales"] * level / 40) for name, level in levels.items())
     new = pd.DataFrame({"date": pd.Timestamp("2023-08-31"), "store": "shop", "product": ["spelt bread", "pear cake"]})
     model = fit(make_panel(sales), quick)
-    result = model.predict(make_panel(pd.concat([sales, new], ignore_index=True)))
+    result = model.predict(Tables(pd.concat([sales, new], ignore_index=True)))
     means = result.rows.groupby("product")[["median", "lower_90", "upper_90"]].mean()
     assert means["median"]["spelt bread"] > 2 * means["median"]["pear cake"]
     assert means["lower_90"]["spelt bread"] < 100 < 300 < means["upper_90"]["spelt bread"]
@@ -131,9 +132,10 @@ def test_a_new_store_and_a_new_product_cover_the_usual_level(forecast):
 
 @pytest.mark.parametrize("days", [1, 2, 6, 20, 45])
 def test_too_little_data_still_gives_a_forecast_and_says_so(make_sales, make_panel, quick, days):
-    panel = make_panel(make_sales(days=days, stores=["shop"], products=["roll"]).drop(columns=["store", "product"]))
+    sales = make_sales(days=days, stores=["shop"], products=["roll"]).drop(columns=["store", "product"])
+    panel = make_panel(sales)
     model = fit(panel, quick)
-    rows = model.predict(panel).rows
+    rows = model.predict(Tables(sales)).rows
     assert_sound(rows)
     assert "too few days" in model.warnings[0]
     assert rows["median"].between(15, 80).all()

@@ -6,14 +6,13 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.model.forecaster import fit
 from pipeline.model.storage import load_calibration, load_forecaster, save_forecaster
 from pipeline.settings.loading import override
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 
 
-def full_shop(make_panel, settings):
+def full_shop(make_tables):
     """A shop that uses every kind of input. Arithmetic stands in for chance, which may differ between versions."""
     dates, day = pd.date_range("2022-01-03", periods=434), np.arange(434)
     frames = []
@@ -23,9 +22,8 @@ def full_shop(make_panel, settings):
         sold_out_at = np.where((day + number) % 11 == 0, 13 + day % 5, np.nan)
         columns = {"store": store, "product": product, "offer": offer, "sold_out_at": sold_out_at}
         frames.append(pd.DataFrame({"date": dates, "sales": np.where(day < 420, sold.round(), np.nan), **columns}))
-    return make_panel(
+    return make_tables(
         pd.concat(frames, ignore_index=True),
-        settings,
         calendar=[(date, date, "Fair", None, "event") for date in dates[14::51]],
         weather=pd.DataFrame({"date": dates, "rain": day * 7 % 10}),
         stores=pd.DataFrame({"store": ["a", "b"], "kind": ["kiosk", "café"], "latitude": [48.0, 52.0]}),
@@ -34,21 +32,20 @@ def full_shop(make_panel, settings):
 
 
 @pytest.fixture(scope="module")
-def fitted(make_panel, quick):
-    settings = override(quick, {"known_ahead": ["offer"]})
-    panel = full_shop(make_panel, settings)
-    return fit(panel, settings), panel
+def fitted(make_tables, train, quick):
+    tables = full_shop(make_tables)
+    return train(tables, override(quick, {"known_ahead": ["offer"]})), tables
 
 
 def test_a_saved_model_gives_the_same_forecast(fitted, tmp_path):
-    model, panel = fitted
+    model, tables = fitted
     save_forecaster(model, tmp_path)
-    assert load_forecaster(tmp_path).predict(panel).rows.equals(model.predict(panel).rows)
+    assert load_forecaster(tmp_path).predict(tables).rows.equals(model.predict(tables).rows)
 
 
-def test_a_model_and_calibration_of_format_1_still_give_their_forecast(make_panel):
+def test_a_model_and_calibration_of_format_1_still_give_their_forecast(make_tables):
     model = load_forecaster(FORMAT_1)
-    rows = model.predict(full_shop(make_panel, model.settings), load_calibration(FORMAT_1 / "live.npz")).rows
+    rows = model.predict(full_shop(make_tables), None, load_calibration(FORMAT_1 / "live.npz")).rows
     expected = pd.read_csv(FORMAT_1 / "forecast.csv")
     pd.testing.assert_frame_equal(rows[expected.columns], expected, rtol=1e-3)
 
@@ -58,6 +55,6 @@ def test_a_damaged_or_newer_model_is_refused_with_the_remedy(fitted, tmp_path):
     (tmp_path / "weights.npz").write_bytes((tmp_path / "weights.npz").read_bytes()[:100])
     with pytest.raises(InputError, match=r"not a readable model.*train again"):
         load_forecaster(tmp_path)
-    (tmp_path / "model.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    (tmp_path / "model.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         load_forecaster(tmp_path)

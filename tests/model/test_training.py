@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from pipeline.data.tables import Tables
 from pipeline.model.descent import compiled_epoch
 from pipeline.model.forecaster import fit
 from pipeline.quantiles import quantile_columns
@@ -11,7 +12,7 @@ from pipeline.settings.loading import override
 
 
 @pytest.mark.parametrize("joint", [True, False])
-def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(make_panel, joint):
+def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(train, joint):
     random = np.random.default_rng(0)
     sales = pd.MultiIndex.from_product([pd.date_range("2022-01-01", periods=714), list("abcdefghijklmnop")])
     sales = sales.to_frame(index=False, name=["date", "store"]).assign(offer=random.integers(2, size=len(sales)))
@@ -19,18 +20,17 @@ def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(mak
     changes = {"network.joint": joint, "network.members": 1, "calibration.enabled": False, "support_levels": []}
     changes |= {"training.input_noise": 0, "training.steps_per_epoch": 50}
     settings = override(Settings(known_ahead=["offer"], levels=[80]), changes)
-    panel = make_panel(sales, settings)
-    panel = panel.cut(panel.cutoff - pd.Timedelta(days=14))
-    rows = fit(panel, settings).predict(panel).rows.merge(sales)
+    tables, cutoff = Tables(sales), sales["date"].max() - pd.Timedelta(days=14)
+    rows = train(tables, settings, cutoff).predict(tables, cutoff).rows.merge(sales)
     for offer, days in rows.groupby("offer"):
         truth = norm(100 + 30 * offer, 5 + 15 * offer)
         for column, alpha in quantile_columns([80]).items():
             assert days[column].mean() == pytest.approx(truth.ppf(alpha), abs=0.35 * truth.std())
 
 
-def test_one_seed_gives_one_result_and_another_seed_another(make_sales, make_panel, quick):
-    panel = make_panel(make_sales())
-    first, again, other = (fit(panel, override(quick, {"seed": seed})).predict(panel).rows for seed in (1, 1, 2))
+def test_one_seed_gives_one_result_and_another_seed_another(make_sales, train, quick):
+    tables = Tables(make_sales())
+    first, again, other = (train(tables, override(quick, {"seed": seed})).predict(tables).rows for seed in (1, 1, 2))
     assert first.equals(again)
     assert not first["median"].equals(other["median"])
 
@@ -55,7 +55,7 @@ def test_a_products_name_reaches_its_forecast(make_sales, make_panel, quick, wor
     model = fit(make_panel(sales), override(quick, {"features.words": words}))
     assert model.architecture.tuned_words == (words == "trainable")
     medians = [
-        model.predict(make_panel(sales, products=pd.DataFrame({"product": ["roll"], "name": [name]}))).rows["median"]
+        model.predict(Tables(sales, products=pd.DataFrame({"product": ["roll"], "name": [name]}))).rows["median"]
         for name in ("bread roll", "salted pretzel")
     ]
     assert not medians[0].equals(medians[1])

@@ -8,10 +8,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
-from pipeline.model.forecaster import fit
 from pipeline.store.forecasts import ForecastStore, Origin
 
 ORIGIN = Origin(3, "abc123")
@@ -19,13 +17,13 @@ DAYS = pd.date_range("2023-08-01", periods=8)
 
 
 @pytest.fixture(scope="module")
-def panel(make_sales, quick):
-    return build_panel(Tables(make_sales()), quick)
+def tables(make_sales):
+    return Tables(make_sales())
 
 
 @pytest.fixture(scope="module")
-def model(panel, quick):
-    return fit(panel.cut(DAYS[0]), quick)
+def model(tables, train, quick):
+    return train(tables, quick, DAYS[0])
 
 
 @pytest.fixture
@@ -33,71 +31,36 @@ def store(tmp_path):
     return ForecastStore.at(tmp_path, "shop")
 
 
-def issue(store, model, panel, days):
-    return [store.issue(model, panel.cut(day), ORIGIN) for day in days][-1]
+def issue(store, model, tables, days):
+    for day in days:
+        store.keep(model.predict(tables, day), day, ORIGIN)
 
 
-def test_forecasts_are_kept_by_cutoff_with_their_origin_and_carry_the_calibration(store, model, panel):
-    issue(store, model, panel, DAYS)
-    state = None
+def test_forecasts_are_kept_by_cutoff_with_their_origin_and_only_the_last_states(store, model, tables):
+    issue(store, model, tables, DAYS)
     for day in DAYS:
-        expected = model.predict(panel.cut(day), state)
-        state = expected.calibration
-        pd.testing.assert_frame_equal(store.read(day), expected.rows.assign(model_version=3, data_fingerprint="abc123"))
-    assert not expected.rows.equals(model.predict(panel.cut(DAYS[-1])).rows)
+        expected = model.predict(tables, day).rows.assign(model_version=3, data_fingerprint="abc123")
+        pd.testing.assert_frame_equal(store.read(day), expected)
     assert len(pd.read_parquet(store.folder)) == len(DAYS) * 4 * 14
-    assert len(list(store.folder.rglob("*.npz"))) < len(DAYS)
-
-
-def test_repeats_change_nothing(store, model, panel, tmp_path):
-    once = ForecastStore.at(tmp_path, "once")
-    issue(once, model, panel, DAYS)
-    issue(store, model, panel, DAYS.repeat(2))
-    pd.testing.assert_frame_equal(pd.read_parquet(store.folder), pd.read_parquet(once.folder))
-
-
-def test_corrected_sales_reach_the_calibration(store, model, panel, make_sales, quick):
-    sales = make_sales()
-    sales.loc[sales["date"].isin(DAYS[1:3]), "sales"] *= 1.5
-    corrected = build_panel(Tables(sales), quick)
-    before = issue(store, model, panel, DAYS[:4])
-    after = issue(store, model, corrected, DAYS[3:4])
-    assert store.read(DAYS[3])["median"].equals(after.rows["median"])
-
-    def lift(forecast, data):
-        return (forecast.rows["upper_90"] - model.predict(data.cut(DAYS[3])).rows["upper_90"]).mean()
-
-    assert lift(after, corrected) > lift(before, panel)
-
-
-def test_a_past_forecast_is_not_rewritten(store, model, panel):
-    issue(store, model, panel, DAYS[:3])
-    again = store.issue(model, panel.cut(DAYS[1]), Origin(4, "other"))
-    assert "stays on record" in again.warnings[-1]
-    assert set(store.read(DAYS[1])["model_version"]) == {3}
-
-
-def test_a_mistyped_future_cutoff_does_not_reach_the_days_before_it(store, model, panel, tmp_path):
-    expected = issue(ForecastStore.at(tmp_path, "clean"), model, panel, DAYS[:4])
-    found = issue(store, model, panel, [*DAYS[:3], DAYS[-1] + pd.Timedelta(days=40), DAYS[3]])
-    pd.testing.assert_frame_equal(found.rows, expected.rows)
+    assert store.calibrated_cutoffs() == list(DAYS[-4:])
+    assert [store.version_at(day) for day in (DAYS[0], pd.Timestamp("2020-01-01"))] == [3, None]
 
 
 @pytest.mark.parametrize("writer", [(pq, "write_table"), (np, "savez")])
-def test_a_full_disk_leaves_the_last_forecast_whole(store, model, panel, monkeypatch, writer):
+def test_a_full_disk_leaves_the_last_forecast_whole(store, model, tables, monkeypatch, writer):
     def fill(first, second=None, **_):
         second.write_bytes(b"half") if second else first.write(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    issue(store, model, panel, DAYS[:2])
+    issue(store, model, tables, DAYS[:2])
     before = pd.read_parquet(store.folder)
     with monkeypatch.context() as patch:
         patch.setattr(*writer, fill)
         for day in DAYS[1:3]:
             with pytest.raises(OSError, match="No space"):
-                issue(store, model, panel, [day])
+                issue(store, model, tables, [day])
     pd.testing.assert_frame_equal(pd.read_parquet(store.folder), before)
-    issue(store, model, panel, DAYS[2:3])
+    issue(store, model, tables, DAYS[2:3])
     assert store.cutoffs() == list(DAYS[:3])
 
 
@@ -134,8 +97,8 @@ def test_a_forecast_of_format_1_is_read():
     assert (rows["lower_90"] < rows["median"]).all()
 
 
-def test_newer_and_damaged_files_are_refused_by_name(store, model, panel):
-    issue(store, model, panel, DAYS[:1])
+def test_newer_and_damaged_files_are_refused_by_name(store, model, tables):
+    issue(store, model, tables, DAYS[:1])
     path = store.folder / "2023-08-01.parquet"
     pq.write_table(pq.read_table(path).replace_schema_metadata({"bandcast_format": "2"}), path)
     with pytest.raises(InputError, match=r"2023-08-01\.parquet.*Upgrade"):

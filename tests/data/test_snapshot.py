@@ -1,9 +1,9 @@
 import pandas as pd
 
 from pipeline.data.panel import build_panel
+from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.settings import Settings
-from pipeline.tracking.snapshot import fingerprint, tables_until
 
 CUTOFF = pd.Timestamp("2023-02-01")
 

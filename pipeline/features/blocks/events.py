@@ -1,45 +1,35 @@
-"""Inputs from the date and from special days."""
+"""Flags for the days at and around events, and how each series fared on such days before."""
 
 import numpy as np
 
-from pipeline.data.panel import Panel
-from pipeline.features.context import Peers
+from pipeline.features.blocks.base import Batch, Block, Past, State
 from pipeline.features.filters import fading_sum
-from pipeline.features.history import LEVEL_MEMORY, History
-from pipeline.features.rows import Anchor, Rows, look_up
+from pipeline.features.history import LEVEL_MEMORY
+from pipeline.features.rows import Rows, look_up
+from pipeline.settings.model import FeatureGroup
 
-# Enough to place the start of a high season within a week or two, even when it has been seen only once.
-_YEARLY_WAVES = 10
 _SAME_EVENT_FADE = 0.7 ** np.arange(4, dtype=np.float32)
 _ANY_EVENT_FADE = 0.93 ** np.arange(12, dtype=np.float32)
 
 
-def weekday_of(dates: np.ndarray) -> np.ndarray:
-    """Monday is 0."""
-    return (dates.astype(int) + 3) % 7
+class Events(Block):
+    name, group = "events", "calendar"
 
-
-def season_table(dates: np.ndarray) -> np.ndarray:
-    """[column, day]: waves over the year and over the month."""
-    year = 2 * np.pi * (dates - dates.astype("datetime64[Y]")).astype(int) / 365.25
-    month = 2 * np.pi * (dates - dates.astype("datetime64[M]")).astype(int) / 30.5
-    angles = np.stack([*(wave * year for wave in range(1, _YEARLY_WAVES + 1)), month])
-    return 0.5 * np.concatenate([np.sin(angles), np.cos(angles)]).astype(np.float32)
-
-
-class Events:
-    """Flags for the days at and around events, and how each series fared on such days before."""
-
-    def __init__(self, panel: Panel, history: History, everyone: Peers, dates: np.ndarray) -> None:
+    def __init__(self, past: Past, state: State) -> None:
+        panel, history = past.panel, past.history
         self.special, self.store_of = panel.special, panel.store_of
-        self.history, self.everyone, self.weekday = history, everyone, weekday_of(dates)
+        self.history, self.everyone, self.weekday = history, past.everyone, past.weekday
         self.usable = history.seen & ~history.anomalous & (history.days_seen > 7)
         in_period = panel.special.period[:, : panel.last_day + 1] > 0
         self.recent_period = fading_sum(in_period, LEVEL_MEMORY) / fading_sum(
             np.ones((1, panel.last_day + 1)), LEVEL_MEMORY
         )
 
-    def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
+    def groups(self) -> set[FeatureGroup]:
+        return {"calendar"} if self.special.event.any() or self.special.period.any() else set()
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor = batch.rows, batch.anchor
         special, store = self.special, self.store_of[rows.series]
         around = rows.day + np.array([0, 1, -1, 2])[:, None]
         events = look_up(special.event, store, around) > 0
@@ -55,13 +45,8 @@ class Events:
             gain = anchor.size[near] / anchor.error[near]
             shift = (multiple * anchor.level[near] - known * anchor.value[near]) / anchor.error[near]
             memories[first : first + 4, near] = surprise * gain, common * gain, shift, known
-        return [
-            *events,
-            *periods,
-            periods[0] - self.recent_period[store, rows.cutoff],
-            like_sunday * events[0],
-            *memories,
-        ]
+        period_news = periods[0] - self.recent_period[store, rows.cutoff]
+        return batch.blurred([*events, *periods, period_news, like_sunday * events[0], *memories])
 
     def _recall(self, rows: Rows, previous: np.ndarray, fade: np.ndarray) -> list[np.ndarray]:
         """Means over earlier days of the chain: own surprise, everyone's, demand ÷ level, and how much is known."""

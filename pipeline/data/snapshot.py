@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import fields, replace
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
@@ -13,19 +14,28 @@ from pipeline.settings import MAX_HORIZON
 def tables_until(tables: Tables, panel: Panel) -> Tables:
     """Only what `panel`, a cut one, may know: no later sales, series or weather forecasts."""
     last = panel.cutoff + pd.Timedelta(days=MAX_HORIZON)
-    sales = tables.sales[tables.sales["date"] <= last]
-    later = sales["date"] > panel.cutoff
-    ahead = sales[later].assign(**{column: float("nan") for column in ("sales", "sold_out_at") if column in sales})
-    if tables.keys:
-        ahead = ahead.merge(panel.series[tables.keys])
-    # That a later day has a row at all tells that the store traded, so keep only rows with something to say.
-    ahead = ahead.dropna(subset=list(panel.known), how="all") if panel.known else ahead[:0]
+    sales = tables.sales[tables.sales["date"] <= panel.cutoff]
+    sales = sales.filter(["date", *tables.keys, "sales", "sold_out_at", *panel.known])
     weather = tables.weather
     if weather is not None:
         weather = weather[weather["date"] <= last]
         if "issued" in weather and weather["issued"].notna().any():
             weather = weather[weather["issued"].fillna(weather["date"]) <= panel.cutoff]
-    return replace(tables, sales=pd.concat([sales[~later], ahead], ignore_index=True), weather=weather)
+    return replace(tables, sales=pd.concat([sales, _plans(panel, sales)], ignore_index=True), weather=weather)
+
+
+def _plans(panel: Panel, sales: pd.DataFrame) -> pd.DataFrame:
+    """Rows for the coming days. They are made from the panel, since which later rows exist would tell what sold."""
+    coming = {name: values[:, panel.last_day + 1 :] for name, values in panel.known.items()}
+    wanted = np.zeros((len(panel.series), MAX_HORIZON), bool)
+    for values in coming.values():
+        wanted |= ~np.isnan(values)
+    # A series that is only announced has no other rows.
+    wanted[np.setdiff1d(np.arange(len(wanted)), panel.series_of(sales)), 0] = True
+    series, step = np.nonzero(wanted)
+    rows = panel.series[panel.keys].iloc[series].assign(date=panel.cutoff + pd.to_timedelta(step + 1, unit="D"))
+    rows = rows.assign(**{name: values[wanted].astype(float) for name, values in coming.items()})
+    return rows.astype(sales.dtypes[["date", *panel.keys]].to_dict())
 
 
 def present(tables: Tables) -> dict[str, pd.DataFrame]:

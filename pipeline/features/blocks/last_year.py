@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pipeline.features.context import Peers
+from pipeline.features.blocks.base import Batch, Block, Past, State
 from pipeline.features.filters import delayed, group_sum, trailing
-from pipeline.features.history import TINY, History
-from pipeline.features.rows import Anchor, Rows
+from pipeline.features.history import TINY
 
 _YEARS = np.arange(1, 4)[:, None]
 _MONTHS = np.arange(1, 9)[:, None]
@@ -13,9 +12,12 @@ _FADE = (0.7 ** (_YEARS - 1)).astype(np.float32)
 _SMOOTHING_DAYS = (7, 21)
 
 
-class LastYear:
-    def __init__(self, history: History, everyone: Peers, dates: np.ndarray) -> None:
-        self.history, self.everyone = history, everyone
+class LastYear(Block):
+    name = group = "last_year"
+
+    def __init__(self, past: Past, state: State) -> None:
+        history, dates = past.history, past.dates
+        self.history, self.everyone = history, past.everyone
         self.weight = history.weight * ~history.anomalous
         self.common_weight = self.weight.sum(axis=0, keepdims=True) / (history.seen.sum(axis=0) + TINY).astype("f4")
         exposure = self.weight * delayed(history.pattern, 7, fill=1)
@@ -38,7 +40,8 @@ class LastYear:
         open_for = group_sum(exposure * trust, everyone)
         return [trailing(np.add, relative, days) / (trailing(np.add, open_for, days) + TINY) for days in (14, 7, 21)]
 
-    def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor = batch.rows, batch.anchor
         history, gain = self.history, anchor.size / anchor.error
         then, target = rows.cutoff - 364 * _YEARS, rows.day - 364 * _YEARS
         trusted = rows.at(self.trusted, then) * _FADE
@@ -61,7 +64,7 @@ class LastYear:
                 columns.append(_average(rows.at(surprise, echo), rows.at(counts, echo) * fade) * gain)
         # The noisier a series, the less one of its old days says.
         trust = 1 / (1 + (2 / gain) ** 2)
-        return [column * trust for column in columns]
+        return batch.blurred([column * trust for column in columns])
 
 
 def _average(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

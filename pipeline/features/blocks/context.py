@@ -2,28 +2,32 @@
 
 import numpy as np
 
-from pipeline.features.filters import fading_sum, fading_weekday_sum, group_sum
-from pipeline.features.history import TINY, History
-from pipeline.features.rows import Anchor, Rows, look_up
+from pipeline.data.panel import Panel
+from pipeline.features.blocks.base import Batch, Block, Past, State, trained_series
+from pipeline.features.filters import fading_sum, fading_weekday_sum
+from pipeline.features.peers import Peers
+from pipeline.settings.model import Features
 
 
-class Peers:
-    """The mean surprise of each series' group, with quiet series counting for more than noisy ones."""
-
-    def __init__(self, history: History, group_of: np.ndarray) -> None:
-        self.group_of = group_of
-        trust = (history.seen & ~history.shut) / (history.noise + 0.1)
-        total = group_sum(trust, group_of) + TINY
-        self.surprise = group_sum(history.surprise * trust, group_of) / total
-        self.weight = group_sum(history.weight * trust, group_of) / total
-
-    def at(self, table: np.ndarray, rows: Rows, day: np.ndarray) -> np.ndarray:
-        return look_up(table, self.group_of[rows.series], day)
+class Pools(State):
+    by_store_and_product: bool
 
 
-class Context:
-    def __init__(self, history: History, pools: list[Peers]) -> None:
-        self.history = history
+class Context(Block):
+    name = group = "context"
+    state_type = Pools
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Features) -> Pools:
+        trained = trained_series(panel)
+        return Pools(
+            by_store_and_product=all(np.unique(of[trained]).size > 1 for of in (panel.store_of, panel.product_of))
+        )
+
+    def __init__(self, past: Past, state: Pools) -> None:
+        history = self.history = past.history
+        groups = [past.panel.store_of, past.panel.product_of] if state.by_store_and_product else []
+        pools = [past.everyone, *(Peers(history, group) for group in groups)]
         self.shared = [
             (peers, [peers.surprise * peers.weight, *(_mean(peers.surprise, peers.weight, days) for days in (3, 12))])
             for peers in pools
@@ -33,7 +37,8 @@ class Context:
         self.weekday_miss = fading_weekday_sum(miss * weight, 12) / (fading_weekday_sum(weight, 12) + 2)
         self.zero_shares = [_mean(history.demand == 0, weight, days) for days in (5, 40)]
 
-    def columns(self, rows: Rows, anchor: Anchor) -> list[np.ndarray]:
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor = batch.rows, batch.anchor
         history, cutoff, weekday = self.history, rows.cutoff, rows.last_same_weekday
         rivals = [rows.at(level, cutoff) * anchor.pattern for level in history.levels.values()]
         rivals += [
@@ -42,7 +47,7 @@ class Context:
         weeks = weekday - 7 * np.arange(5)[:, None]
         same_weekday = (rows.at(history.demand, weeks) - anchor.value) / anchor.error * rows.at(history.weight, weeks)
         gain = anchor.size / anchor.error
-        return [
+        columns = [
             *((rival - anchor.value) / anchor.error for rival in rivals),
             *(0.5 * same_weekday[:2]),
             np.sort(same_weekday, axis=0)[2],
@@ -57,6 +62,7 @@ class Context:
             2 * (anchor.value / anchor.size - 1),
             3 / np.sqrt(rows.at(history.days_seen, cutoff) + 2),
         ]
+        return batch.blurred(columns)
 
 
 def _mean(values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:

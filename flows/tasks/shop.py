@@ -1,0 +1,82 @@
+"""A shop's data together with its models, once it is sure that they belong together."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from flows.runtime.alerts import report
+from flows.runtime.steps import step
+from flows.tasks.inputs import Inputs, load_inputs
+from flows.tasks.runs import exclusively
+from pipeline.errors import InputError
+from pipeline.lifecycle.champion import InService, find_champion, reinstate
+from pipeline.lifecycle.identity import check_same_shop, witnesses
+from pipeline.lifecycle.inheritance import shaping_settings
+from pipeline.lifecycle.versions import Registered
+from pipeline.settings import Settings
+from pipeline.settings.loading import load_settings
+from pipeline.store.forecasts import ForecastStore
+from pipeline.tracking.location import bandcast_home
+from pipeline.tracking.registry import Registry
+
+
+@dataclass(frozen=True)
+class Shop:
+    """`inputs` hold all sales, under today's settings. `inherited` has the champion's in place of the defaults."""
+
+    inputs: Inputs
+    inherited: Settings
+    registry: Registry
+    in_service: InService
+
+    @property
+    def champion(self) -> Registered | None:
+        return self.in_service.champion
+
+    @property
+    def issued(self) -> ForecastStore:
+        return ForecastStore.at(bandcast_home(), self.inputs.name)
+
+    @property
+    def backfilled(self) -> ForecastStore:
+        return ForecastStore.at(bandcast_home(), self.inputs.name, "backfilled")
+
+
+def open_shop(
+    data: Path, config: Path | None, assignments: list[str] | None, out: Path | None, needs_champion: bool = False
+) -> Shop:
+    """Reads the data, with the columns that the champion was trained with. It changes nothing."""
+    settings = inherited = load_settings(data, config, assignments or ())
+    registry = Registry(str(settings.name))
+    found = step("find champion")(find_champion)(registry)
+    if found.champion is not None:
+        inherited = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))
+    elif needs_champion:
+        path, problem = shlex.quote(str(data)), found.loss or f"There is no trained model named {settings.name!r} yet."
+        raise InputError(
+            f"{problem} Run `bandcast train {path}` first, or `bandcast run {path}` to train, test and forecast in "
+            "one go."
+        )
+    inputs = load_inputs(data, settings, out, found.champion.model.layout.known_ahead if found.champion else ())
+    step("recognise the shop")(check_same_shop)(registry, witnesses(registry, found), inputs.whole, str(data))
+    return Shop(inputs.warned(filter(None, [found.loss])), inherited, registry, found)
+
+
+@contextmanager
+def locked_shop(
+    data: Path, config: Path | None, assignments: list[str] | None, out: Path | None, needs_champion: bool = False
+) -> Iterator[Shop]:
+    """The same for whatever may move the champion or issue a forecast. A lost champion is replaced first."""
+    with exclusively(load_settings(data, config, assignments or ())):
+        shop = open_shop(data, config, assignments, out, needs_champion)
+        if shop.in_service.loss:
+            step("replace lost champion")(reinstate)(shop.registry, shop.in_service)
+            report(shop.inputs.settings, "model", shop.in_service.loss)
+        yield shop
+
+
+def with_champion(shop: Shop, champion: Registered) -> Shop:
+    """After the promotion of a model that was trained under today's settings."""
+    return replace(shop, in_service=InService(champion), inherited=shop.inputs.settings)

@@ -1,0 +1,24 @@
+"""Known-ahead columns, kept apart from whether their rows exist.
+
+A till writes a row only when something sells. Its price or promotion is then no plan: that there is a value at all
+gives the sale away.
+"""
+
+import numpy as np
+import pandas as pd
+
+EVIDENCE_DAYS = 56
+
+
+def carried_into(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[series, day] values where each of the `gaps` keeps the value before it. A blank would show the gap."""
+    return np.where(gaps, pd.DataFrame(values).ffill(axis=1), values) if gaps.any() else values
+
+
+def rows_follow_sales(unsold: np.ndarray, started: np.ndarray, unsold_in_store: np.ndarray) -> np.ndarray:
+    """[series, day]: whether the series has lately gone without a row on a day when its store traded.
+
+    For the days before it `started`, a series is judged by the others in its store.
+    """
+    count = np.cumsum(np.where(started, unsold, unsold_in_store), axis=1, dtype=np.int32)
+    return count > np.pad(count, ((0, 0), (EVIDENCE_DAYS, 0)))[:, : count.shape[1]]

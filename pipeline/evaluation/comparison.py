@@ -1,0 +1,49 @@
+"""Judging a candidate's settings on days that it has not seen.
+
+It has trained on every day, so its twin is judged: a model with the same settings, fitted up to the start of the
+comparison. A champion that has seen nearly all of those days has a twin too.
+"""
+
+from pipeline.data.layout import Layout
+from pipeline.data.panel import Panel, panel_at
+from pipeline.data.tables import Tables
+from pipeline.evaluation.backtest import Backtest, Fold, combine, replay, run_fold
+from pipeline.evaluation.baseline import baseline_for
+from pipeline.evaluation.checks import Check, check_coverage, check_loss, paired_days
+from pipeline.model.forecaster import Forecaster
+from pipeline.settings import Settings
+
+_FEWEST_DAYS = 7
+_STRIDE = 3  # days between cutoffs: it shares no factor with a week, so horizons move through the weekdays
+
+
+def compare_settings(tables: Tables, candidate: Forecaster, champion: Forecaster, settings: Settings) -> list[Check]:
+    panel = candidate.panel(tables, candidate.trained_through)
+    last = panel.last_recorded_day
+    unseen = last - panel.day_of(champion.trained_through)
+    days = min(settings.promotion.days, unseen if unseen >= _FEWEST_DAYS else (last + 1) // 3)
+    untested = [Check(False, "There are no days of sales on which to compare its settings with the champion's.")]
+    if not days:
+        return untested
+    fold = Fold(
+        tuple(map(panel.date_of, range(last - days, last, min(_STRIDE, settings.horizon)))), panel.date_of(last)
+    )
+    if unseen >= _FEWEST_DAYS:
+        theirs = replay(champion.panel(tables, fold.end), champion, fold)
+    else:
+        theirs = run_fold(panel_at(tables, Layout.of(champion.settings), fold.end), champion.settings, fold)
+    ours = combine(panel, settings, [run_fold(panel, settings, fold)]).rows
+    own, other = paired_days(ours, combine(panel, champion.settings, [theirs]).rows, settings)
+    if own.empty:
+        return untested
+    return [check_loss(own, other, "champion", settings.promotion.loss_tolerance), check_coverage(own, other, settings)]
+
+
+def check_backtest(panel: Panel, settings: Settings, backtest: Backtest | None) -> list[Check]:
+    """With no champion to hold the settings against, their back-test at least shows whether they are weak."""
+    if backtest is None:
+        return []
+    own, other = paired_days(backtest.rows, baseline_for(panel, settings, backtest.rows), settings)
+    if own.empty:
+        return []
+    return [check_loss(own, other, "baseline", settings.promotion.loss_tolerance), check_coverage(own, None, settings)]

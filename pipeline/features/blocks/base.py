@@ -1,0 +1,125 @@
+"""What a block of inputs is, and what it has to work with."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from pipeline.data.panel import Panel
+from pipeline.features.history import History
+from pipeline.features.peers import Peers
+from pipeline.features.rows import Anchor, Rows
+from pipeline.features.scaling import Scaler
+from pipeline.features.sell_outs import TradingCurve
+from pipeline.features.static import Descriptions, describe
+from pipeline.settings import MAX_HORIZON
+from pipeline.settings.model import FeatureGroup, Features
+
+
+class State(BaseModel, frozen=True):
+    """What a block learns from the training days, such as a vocabulary. It is stored with the model."""
+
+
+class Scalers(State):
+    by_column: dict[str, Scaler]
+
+
+@dataclass(frozen=True)
+class Past:
+    """A cut panel, and the summaries of it that blocks share."""
+
+    panel: Panel
+    history: History
+    trading_curve: TradingCurve | None
+    settings: Features
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """[day], to the end of the longest horizon."""
+        first = self.panel.start.to_datetime64().astype("datetime64[D]")
+        return first + np.arange(self.panel.last_day + 1 + MAX_HORIZON)
+
+    @cached_property
+    def weekday(self) -> np.ndarray:
+        """[day]: Monday is 0."""
+        return (self.dates.astype(int) + 3) % 7
+
+    @cached_property
+    def everyone(self) -> Peers:
+        return Peers(self.history, np.zeros(len(self.panel.series), int))
+
+    @cached_property
+    def described(self) -> Descriptions:
+        return describe(self.panel)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The rows whose inputs are wanted. `random` is given only in training, and `noise` is a standard deviation."""
+
+    rows: Rows
+    anchor: Anchor
+    window_days: np.ndarray  # [day before the cutoff, row]
+    window_weight: np.ndarray  # the same shape: how far each of those days counts
+    random: np.random.Generator | None = None
+    noise: float = 0
+
+    def hidden(self, share: float = 0.1) -> np.ndarray:
+        """[row]: the training rows that must do without an input, so that its absence is learnt."""
+        count = len(self.rows)
+        return np.zeros(count, bool) if self.random is None else self.random.random(count) < share
+
+    def blurred(self, columns: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
+        """With noise in training. Inputs that could single out one day need it, so that none is memorised."""
+        if self.random is None or not columns:
+            return columns
+        uniform = self.random.random((len(columns), len(self.rows)), np.float32) - 0.5
+        return list(np.array(columns, np.float32) + uniform * (strength * self.noise * 12**0.5))
+
+
+class Block(ABC):
+    """Some columns of the network's input. Their number and meaning depend only on the version and the state.
+
+    The settings weigh or exclude a block by its `group`. One whose columns are in several has none, and weighs its own.
+    """
+
+    name: ClassVar[str]
+    version: ClassVar[int] = 1
+    group: ClassVar[FeatureGroup | None] = None
+    state_type: ClassVar[type[State]] = State
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Features) -> State:
+        return State()
+
+    @abstractmethod
+    def __init__(self, past: Past, state: Any) -> None:
+        """Works out the block's tables once for a panel."""
+
+    @abstractmethod
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        """Arrays of [row]. Each must rest only on what was known at its row's cutoff."""
+
+    def codes(self, batch: Batch) -> list[np.ndarray]:
+        """Arrays of [row] that the network looks up in its embeddings."""
+        return []
+
+    def lacking(self, open_days: np.ndarray) -> list[str]:
+        """Warnings about what the model was trained with and now does without. `open_days` is [series, horizon]."""
+        return []
+
+    def groups(self) -> set[FeatureGroup]:
+        """The groups for which these data give the block something to say."""
+        return {self.group} if self.group else set()
+
+
+def trained_series(panel: Panel) -> np.ndarray:
+    """The positions of those that have sales."""
+    return np.flatnonzero(~np.isnan(panel.sales).all(axis=1))
+
+
+def weighted(columns: list[np.ndarray], weight: float) -> list[np.ndarray]:
+    return columns if weight == 1 else [weight * column for column in columns]

@@ -1,0 +1,97 @@
+"""Inputs from columns that are known ahead, such as promotions."""
+
+import numpy as np
+
+from pipeline.data.known_ahead import EVIDENCE_DAYS
+from pipeline.data.panel import Panel
+from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
+from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
+from pipeline.features.notices import listed, name_days, name_series
+from pipeline.features.scaling import fit_scalers, recent_mean
+from pipeline.settings import MAX_HORIZON
+from pipeline.settings.model import FeatureGroup, Features
+
+
+class KnownAhead(Block):
+    name = group = "known_ahead"
+    state_type = Scalers
+
+    @classmethod
+    def fit(cls, panel: Panel, settings: Features) -> Scalers:
+        cells = trained_series(panel), slice(panel.last_day + 1)
+        return Scalers(by_column=fit_scalers({name: values[cells] for name, values in panel.known.items()}))
+
+    def __init__(self, past: Past, state: Scalers) -> None:
+        panel, history = past.panel, past.history
+        self.panel, self.tables = panel, {}
+        absent = np.full((len(panel.series), panel.last_day + 1 + MAX_HORIZON), np.nan, np.float32)
+        for name, scaler in state.by_column.items():
+            values = scaler.apply(panel.known.get(name, absent))
+            so_far = values[:, : panel.last_day + 1]
+            known, recent = ~np.isnan(so_far), recent_mean(so_far)
+            # The weekly pattern already holds the part of a promotion that falls on fixed weekdays.
+            departure = np.where(known, so_far - delayed(recent, 1), 0) * history.weight
+            habit = fading_weekday_sum(departure, 20) / (fading_weekday_sum(known * history.weight, 20) + 1)
+            news = departure - delayed(habit, 7) * history.weight
+            response = fading_sum(news * history.surprise, 180) / (fading_sum(news**2, 180) + 5)
+            self.tables[name] = values, recent, habit, response
+
+    def groups(self) -> set[FeatureGroup]:
+        return super().groups() if self.tables else set()
+
+    def hidden(self, batch: Batch) -> np.ndarray:
+        return batch.hidden(0.04)
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor, hidden, columns = batch.rows, batch.anchor, self.hidden(batch), []
+        for values, recent, habit, response in self.tables.values():
+            level = rows.at(recent, rows.cutoff)
+            usual = level + rows.at(habit, rows.last_same_weekday)
+            value, eve, latest = rows.at(values, np.stack([rows.day, rows.day - 1, rows.cutoff]))
+            missing = np.isnan(value) | hidden
+            news = np.where(missing, 0, value - usual)
+            effect = news * rows.at(response, rows.cutoff) * anchor.size / anchor.error
+            changes = (0.5 * np.nan_to_num(other - level) for other in (np.where(hidden, level, eve), latest))
+            columns += [0.3 * (usual + news), 0.5 * news, effect, *changes, missing]
+        return columns
+
+    def lacking(self, open_days: np.ndarray) -> list[str]:
+        panel, warnings = self.panel, []
+        days = panel.last_day + 1 + np.arange(open_days.shape[1])
+        for name in self.tables:
+            if name not in panel.known:
+                warnings.append(
+                    f"sales: the model was trained with the column '{name}', which is not there. The forecast does "
+                    "without it; add the column, or train again."
+                )
+            elif (blank := open_days & np.isnan(panel.known[name][:, days])).any():
+                series = np.flatnonzero(blank.any(axis=1)).tolist()
+                gaps = listed(
+                    (f"{panel.label(at)} ({name_days(panel, days[blank[at]])})" for at in series), len(series)
+                )
+                warnings.append(
+                    f"sales: '{name}' is missing for {gaps}. Its usual value is assumed; add rows with '{name}' and "
+                    "empty sales for those days."
+                )
+        return warnings
+
+
+class PlannedAhead(KnownAhead):
+    """Sees no coming values where rows follow sales. Otherwise the network learns that a changed value means a sale."""
+
+    version = 2
+
+    def hidden(self, batch: Batch) -> np.ndarray:
+        follow, hidden = self.panel.rows_follow_sales, super().hidden(batch)
+        return hidden if follow is None else hidden | batch.rows.at(follow, batch.rows.cutoff)
+
+    def lacking(self, open_days: np.ndarray) -> list[str]:
+        follow = self.panel.rows_follow_sales
+        if follow is None or not self.tables or not follow[:, -1].any():
+            return super().lacking(open_days)
+        unused = (
+            f"sales: the coming values of {', '.join(map(repr, self.tables))} are not used for "
+            f"{name_series(self.panel, np.flatnonzero(follow[:, -1]))}. In the last {EVIDENCE_DAYS} days their rows "
+            "are missing when nothing sold, so the effect cannot be learnt. Give those days rows with sales of 0."
+        )
+        return [unused, *super().lacking(open_days & ~follow[:, -1:])]

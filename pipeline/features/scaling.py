@@ -1,0 +1,31 @@
+"""Users' numeric columns, brought to one scale."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from pipeline.features.filters import fading_sum
+from pipeline.features.history import LEVEL_MEMORY
+
+
+class Scaler(BaseModel, frozen=True):
+    centre: float
+    spread: float
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        return np.clip((values - self.centre) / self.spread, -4, 4).astype(np.float32)
+
+
+def fit_scalers(columns: dict[str, np.ndarray]) -> dict[str, Scaler]:
+    """A scaler for each column that varies; nothing can be learnt from the rest."""
+    known = {name: values[np.isfinite(values)].astype(float) for name, values in columns.items()}
+    return {
+        name: Scaler(centre=values.mean(), spread=values.std())
+        for name, values in known.items()
+        if len(values) and np.ptp(values) > 0
+    }
+
+
+def recent_mean(values: np.ndarray) -> np.ndarray:
+    """The mean over the days that set the level, since only a departure from it is news."""
+    known = ~np.isnan(values)
+    return fading_sum(np.where(known, values, 0), LEVEL_MEMORY) / (fading_sum(known, LEVEL_MEMORY) + 1e-3)

@@ -1,0 +1,67 @@
+"""Forecasts of past cutoffs: which are finished, which model serves each, and how calibration passes between them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from pipeline.data.snapshot import fingerprint, tables_until
+from pipeline.data.tables import Tables
+from pipeline.lifecycle.versions import Registered, Registry, Version, first_whole, reusable_at
+from pipeline.model.draft import Draft
+from pipeline.model.forecaster import Forecaster, issue
+from pipeline.quantiles import quantile_columns
+from pipeline.settings import Settings
+from pipeline.store.forecasts import ForecastStore, Origin
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Cutoffs that one model serves. Without `serving` it has yet to be trained."""
+
+    trained_through: pd.Timestamp
+    serving: Registered | None
+    cutoffs: list[pd.Timestamp]
+
+
+def finished_cutoffs(store: ForecastStore, cutoffs: list[pd.Timestamp], settings: Settings) -> set[pd.Timestamp]:
+    def fits(rows: pd.DataFrame) -> bool:
+        return rows["horizon"].max() == settings.horizon and set(quantile_columns(settings.all_levels)) <= set(rows)
+
+    return {cutoff for cutoff in set(cutoffs) & set(store.cutoffs()) if fits(store.read(cutoff))}
+
+
+def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Settings) -> list[Stretch]:
+    """Each cutoff gets the newest model that saw nothing after it, or a new one if that is due for a refit."""
+    versions, stretches = registry.versions(), list[Stretch]()
+
+    @cache
+    def first_of(*candidates: Version) -> Registered | None:
+        return first_whole(registry, candidates)
+
+    for cutoff in cutoffs:
+        choices = stretches[-1:]
+        if found := first_of(*reusable_at(versions, cutoff, settings)):
+            choices.append(Stretch(found.version.trained_through, found, []))
+        best = max(choices, key=lambda stretch: stretch.trained_through, default=None)
+        if best is None or settings.backtest.refit_due((cutoff - best.trained_through).days):
+            best = Stretch(cutoff, None, [])
+        if not best.cutoffs:
+            stretches.append(best)
+        best.cutoffs.append(cutoff)
+    return stretches
+
+
+def draft_days(tables: Tables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]) -> list[tuple[Draft, str]]:
+    """Each with the fingerprint of what was known at its cutoff. Any number of these can run side by side."""
+    panels = (model.panel(tables, cutoff) for cutoff in cutoffs)
+    return [(model.draft(panel, horizon), fingerprint(tables_until(tables, panel))) for panel in panels]
+
+
+def keep_days(store: ForecastStore, drafts: list[tuple[Draft, str]], serving: Registered) -> None:
+    """Each day starts from the calibration of the day before, or from the model's own where that left none."""
+    for draft, known in drafts:
+        eve = draft.cutoff - pd.Timedelta(days=1)
+        carried = store.calibration_at(eve) if eve in store.calibrated_cutoffs() else None
+        forecast = issue(draft, carried, serving.model.calibration, serving.model.settings)
+        store.keep(forecast, draft.cutoff, Origin(serving.version.number, known))

@@ -1,0 +1,76 @@
+"""A forecast in service: which model makes it, what calibration it starts from, and whether it is stored."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from pipeline.data.snapshot import fingerprint, tables_until
+from pipeline.data.tables import Tables
+from pipeline.lifecycle.versions import Registered, Registry, Version, Versions, first_whole, lineage, reusable_at
+from pipeline.model.calibration import Calibration
+from pipeline.model.forecaster import Forecast, Forecaster
+from pipeline.settings import Settings
+from pipeline.store.forecasts import ForecastStore, Origin
+
+_MOST_REPLAYED = 28
+
+
+def serving_model(
+    registry: Registry, champion: Registered, cutoff: pd.Timestamp, settings: Settings
+) -> Registered | None:
+    """The champion, or if it saw later sales an earlier version with `settings`. None if one has to be trained."""
+    if champion.version.trained_through <= cutoff:
+        return champion
+    return first_whole(registry, reusable_at(registry.versions(), cutoff, settings))
+
+
+def is_issued(champion: Version, cutoff: pd.Timestamp, last_sale: pd.Timestamp, issued: list[pd.Timestamp]) -> bool:
+    """Whether a forecast goes on record. Only the champion's do, and none that would rewrite the past.
+
+    A later cutoff on record does not stop the forecast from the latest sales, as it may have been mistyped.
+    """
+    superseded = any(day > cutoff for day in issued) and (cutoff < last_sale or cutoff in issued)
+    return champion.trained_through <= cutoff and not superseded
+
+
+def starting_calibration(
+    store: ForecastStore, trusted: Collection[int], model: Forecaster, tables: Tables, cutoff: pd.Timestamp
+) -> Calibration | None:
+    """The state that the latest earlier forecast left, unless that forecast's version is not `trusted`.
+
+    A model that was rolled back has bent the state to its own errors. So its days are made again with `model`, from the
+    last state before them. None stands for the model's own state.
+    """
+    left = [day for day in store.calibrated_cutoffs() if day < cutoff and store.version_at(day) in trusted]
+    state = store.calibration_at(left[-1]) if left else None
+    since = [day for day in store.cutoffs() if model.trained_through <= day < cutoff and (not left or day > left[-1])]
+    for day in since[-_MOST_REPLAYED:]:
+        if store.version_at(day) not in trusted and day >= tables.first_sale:
+            state = model.predict(tables, day, state).calibration
+    return state
+
+
+def serve(
+    store: ForecastStore,
+    versions: Versions,
+    champion: Version,
+    serving: Registered,
+    tables: Tables,
+    cutoff: pd.Timestamp,
+    horizon: int | None = None,
+) -> tuple[Forecast, bool]:
+    """The forecast of the `serving` model, and whether it was stored. Call it under the store's lock."""
+    model, issued = serving.model, store.cutoffs()
+    trusted = {version.number for version in lineage(versions, champion.number)}
+    forecast = model.predict(tables, cutoff, starting_calibration(store, trusted, model, tables, cutoff), horizon)
+    if is_issued(champion, cutoff, tables.last_sale, issued):
+        known = fingerprint(tables_until(tables, model.panel(tables, cutoff)))
+        store.keep(forecast, cutoff, Origin(serving.version.number, known))
+        return forecast, True
+    if cutoff in issued:
+        notice = (
+            f"The forecast that was first issued for {cutoff:%Y-%m-%d} stays on record, and this one is not stored."
+        )
+        return replace(forecast, warnings=[*forecast.warnings, notice]), False
+    return forecast, False

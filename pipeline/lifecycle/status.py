@@ -1,0 +1,117 @@
+"""How a model in service is doing, and what needs attention."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.data.panel import Panel, build_panel
+from pipeline.data.tables import Tables
+from pipeline.evaluation.freshness import missing_days
+from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued
+from pipeline.evaluation.unit_changes import find_unit_changes
+from pipeline.lifecycle.champion import InService
+from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.versions import REFUSED, Versions
+from pipeline.settings import MAX_HORIZON, Settings
+from pipeline.store.forecasts import ForecastStore
+from pipeline.store.incidents import Incident
+
+DAYS_SHOWN = 28
+_OLD_DAYS = 56
+
+
+@dataclass(frozen=True)
+class Status:
+    facts: dict[str, str]
+    attention: list[str]
+
+    def __str__(self) -> str:
+        facts = [f"{label + ':':<15}{fact}" for label, fact in self.facts.items()]
+        attention = ["Needs attention:", *(f"- {problem}" for problem in self.attention)]
+        return "\n".join([*facts, "", *(attention if self.attention else ["Nothing needs attention."])])
+
+
+def recent_scores(store: ForecastStore, panel: Panel, settings: Settings) -> pd.DataFrame:
+    """The `rolling_scores` of the issued forecasts for the last days; empty if none has met its sales."""
+    reach = DAYS_SHOWN + settings.monitoring.days + MAX_HORIZON  # the horizon may have been longer then
+    cutoffs = store.cutoffs_before(panel.cutoff, reach)
+    if not cutoffs:
+        return pd.DataFrame()
+    scores = rolling_scores(score_issued(map(store.read, cutoffs), panel, settings), settings)
+    return scores[scores.index > panel.cutoff - pd.Timedelta(days=DAYS_SHOWN)]
+
+
+def assess(
+    tables: Tables | None,
+    settings: Settings,
+    found: InService,
+    versions: Versions,
+    store: ForecastStore,
+    incidents: list[Incident],
+    today: pd.Timestamp,
+) -> Status:
+    """`today` is the cutoff of a run that is due now. There are no `tables` if they cannot be used."""
+    parts = [
+        Status({"Model": str(settings.name)}, []),
+        _champion(tables, settings, found, versions, today),
+        _sales(tables, settings, today),
+        _forecast(tables, store, today),
+        _coverage(tables, settings, store),
+    ]
+    # The other kinds of incident are found afresh above, as they may have been mended since the last run.
+    past = [f"{item.since:%F}: {item.problem}" for item in incidents if item.kind in ("failure", "model")]
+    return Status(
+        {label: fact for part in parts for label, fact in part.facts.items()},
+        [*past, *(problem for part in parts for problem in part.attention)],
+    )
+
+
+def _champion(
+    tables: Tables | None, settings: Settings, found: InService, versions: Versions, today: pd.Timestamp
+) -> Status:
+    if found.champion is None:
+        return Status({"Champion": "none"}, [found.loss or "There is no champion. `bandcast run` trains one."])
+    version, attention = found.champion.version, [*filter(None, [found.loss])]
+    fact = f"version {version.number}, trained on sales up to {_dated(version.trained_through, today)}"
+    unseen = 0 if tables is None else (tables.last_sale - version.trained_through).days
+    if unseen > _OLD_DAYS:
+        attention.append(f"The champion has not learnt from the last {unseen} days of sales. Train again.")
+    newer = [other for other in versions.values() if other.promotion and other.number > version.number]
+    if newer and newer[-1].promotion == REFUSED and newer[-1].trained_through >= version.trained_through:
+        attention.append(
+            f"Version {newer[-1].number} was refused promotion. Its description in `bandcast ui` says why."
+        )
+    return Status({"Champion": fact}, [*attention, *within_reach(settings, found.champion.model)[1]])
+
+
+def _sales(tables: Tables | None, settings: Settings, today: pd.Timestamp) -> Status:
+    if tables is None:
+        return Status({"Last sales": "unknown"}, [])
+    attention = find_unit_changes(build_panel(tables, settings))
+    if missed := missing_days(tables, settings, today):
+        attention.append(f"The sales of {missed:,} day(s) are missing. Check the export, or enter the closure.")
+    return Status({"Last sales": _dated(tables.last_sale, today)}, attention)
+
+
+def _forecast(tables: Tables | None, store: ForecastStore, today: pd.Timestamp) -> Status:
+    if not (cutoffs := store.cutoffs()):
+        return Status({"Last forecast": "none"}, ["No forecast has been issued. `bandcast forecast` makes one."])
+    last, attention = cutoffs[-1], []
+    if tables is not None and last < min(tables.last_sale, today):
+        attention.append("There are sales since the last forecast. Run `bandcast forecast`, or check `bandcast serve`.")
+    return Status({"Last forecast": f"cutoff {_dated(last, today)}, by version {store.version_at(last)}"}, attention)
+
+
+def _coverage(tables: Tables | None, settings: Settings, store: ForecastStore) -> Status:
+    scores = pd.DataFrame() if tables is None else recent_scores(store, build_panel(tables, settings), settings)
+    if scores.empty:
+        return Status({"Coverage": "no recent forecast has met its sales"}, [])
+    covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
+    fact = f"{covered}, over {scores['days'].iloc[-1]} day(s) up to {scores.index[-1]:%F}"
+    drift = current_drift(scores, settings)
+    return Status({"Coverage": fact}, [drift.describe(str(settings.name))] if drift else [])
+
+
+def _dated(day: pd.Timestamp, today: pd.Timestamp) -> str:
+    age = (today - day).days
+    return f"{day:%F}" + (f" ({age:,} day(s) before the latest complete day)" if age > 0 else "")

@@ -1,0 +1,34 @@
+"""Brings the model.json of an earlier release to today's format. The files themselves stay as they are."""
+
+from typing import Any
+
+from pipeline.settings.model import FeatureGroup, Features
+
+Description = dict[str, Any]
+
+
+def upgraded(description: Description) -> Description:
+    return _from_format_1(description) if description["format"] == 1 else description
+
+
+def _from_format_1(description: Description) -> Description:
+    """Its inputs had fixed places, which are those of these blocks in their first versions."""
+    settings, learnt = description["settings"], description["encoding"]
+    blocks: list[tuple[str, FeatureGroup | None, Description]] = [
+        ("horizon", None, {}),
+        ("context", "context", {"by_store_and_product": learnt["pools_by_store_and_product"]}),
+        ("last_year", "last_year", {}),
+        ("events", "calendar", {}),
+        ("known_ahead", "known_ahead", {"by_column": learnt["known_ahead"]}),
+        ("season", "season", {}),
+        ("weather", "weather", {"by_column": learnt["weather"]}),
+        ("sell_outs", "sell_outs", {}),
+        ("numbers", None, {"by_column": learnt["numbers"]}),
+        ("categories", None, {"categories": learnt["categories"]}),
+        ("words", "words", {"by_text": learnt["words"]}),
+    ]
+    weight = Features.model_validate(settings["features"]).weight
+    used = [{"name": name, "version": 1, "state": state} for name, group, state in blocks if not group or weight(group)]
+    layout = {"known_ahead": settings["known_ahead"], "calendar": settings["calendar"], "carried_into": "trading_days"}
+    encoding = {"blocks": used, "trading_curve": learnt["trading_curve"]}
+    return description | {"format": 2, "trained_from": None, "layout": layout, "encoding": encoding}

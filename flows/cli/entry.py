@@ -54,7 +54,18 @@ def _execute(command: str, options: dict[str, Any]) -> None:
         from flows.cli.init import EXAMPLE
 
         command, options = "run", {**options, "data": EXAMPLE, "assignments": ["name=demo", *options["assignments"]]}
-    if "data" in options:
+    if command in _WITHOUT_FLOW and command != "serve":
+        _call(command, options)
+        return
+    from flows.runtime.failures import at_terminal, failures_reported
+
+    # Also here, for what fails before a flow has started.
+    with failures_reported(command, options, unattended=not at_terminal()):
+        _call(command, options)
+
+
+def _call(command: str, options: dict[str, Any]) -> None:
+    if options.get("data"):
         from pipeline.settings.loading import load_settings
 
         # The commonest mistakes are reported before anything slow starts.

@@ -12,8 +12,6 @@ from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
 from pipeline.tracking.location import bandcast_home
 
-_MOST_RUNS = 3  # one at work, one waiting for it, and a backfill
-
 
 def serve(data: Path, out: Path, config: Path | None = None, assignments: list[str] | None = None) -> None:
     """Returns when stopped by Ctrl-C or SIGTERM."""
@@ -34,20 +32,24 @@ def serve(data: Path, out: Path, config: Path | None = None, assignments: list[s
 
 
 def _run(settings: Settings, parameters: dict[str, Any]) -> None:
-    import prefect
+    from prefect import Flow
     from prefect.deployments.runner import RunnerDeployment
     from prefect.schedules import Cron
     from prefect.settings import get_current_settings
     from prefect.types.entrypoint import EntrypointType
 
     from flows.backfill import backfill
+    from flows.runtime.channels import check_channel
+    from flows.runtime.deployments import serve_deployments
     from flows.scheduled import daily, weekly
     from pipeline.tracking.client import check_name
 
     schedule, name = settings.schedule, str(settings.name)
     check_name(name)
+    if settings.alerts.channel:
+        check_channel(settings.alerts.channel)
 
-    def deploy(flow: prefect.Flow[..., Any], **options: Any) -> RunnerDeployment:
+    def deploy(flow: Flow[..., Any], **options: Any) -> RunnerDeployment:
         label = re.sub("[/%&<>]", "-", name)  # Prefect allows none of these
         return RunnerDeployment.from_flow(flow, label, entrypoint_type=EntrypointType.MODULE_PATH, **options)
 
@@ -62,7 +64,9 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
                 f"schedule.{key} cannot be {cron!r}. Give a cron line: '30 4 * * *' is every day at 04:30."
             ) from None
         deployments.append(deploy(flow, parameters=parameters, schedule=times))
-    print(f"Forecasting at '{schedule.forecast}' and retraining at '{schedule.retrain}', {schedule.timezone} time.")
-    print(f"The Prefect UI is at {get_current_settings().ui_url} (Ctrl-C stops the schedules).", flush=True)
-    # Left unpaused, so that a run which falls due during a restart is made up for.
-    prefect.serve(*deployments, limit=_MOST_RUNS, pause_on_shutdown=False, print_starting_message=False)
+
+    def announce() -> None:
+        print(f"Forecasting at '{schedule.forecast}' and retraining at '{schedule.retrain}', {schedule.timezone} time.")
+        print(f"The Prefect UI is at {get_current_settings().ui_url} (Ctrl-C stops the schedules).", flush=True)
+
+    serve_deployments(name, deployments, announce)

@@ -17,6 +17,7 @@ from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home
 
 HOST = "127.0.0.1"
+_OWNER = "BANDCAST_PREFECT_OWNER"  # for the runs that `serve` starts as processes of their own
 
 
 @contextmanager
@@ -25,8 +26,8 @@ def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], s
 
     With `ui` it is the whole server, scheduler included. Port 0 picks a free one.
     """
-    home = Path(os.environ.setdefault("PREFECT_HOME", str(bandcast_home() / "prefect")))
-    log = home / "server.log"
+    os.environ["PREFECT_HOME"] = str(prefect_home())
+    log = prefect_home() / "server.log"
     with child(__name__, [str(port), "whole" if ui else "api"], log) as process:
         assert process.stdout is not None
         answers = process.stdout
@@ -34,6 +35,7 @@ def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], s
         if not bound and port:
             raise InputError(f"Port {port} is not free for the Prefect server. Stop what uses it, or choose another.")
         url = os.environ["PREFECT_API_URL"] = f"http://{HOST}:{bound}/api"
+        os.environ[_OWNER] = str(os.getpid())
         _exempt_loopback_from_proxies()
 
         def wait() -> str:
@@ -44,7 +46,7 @@ def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], s
         try:
             yield wait
         finally:
-            del os.environ["PREFECT_API_URL"]
+            del os.environ["PREFECT_API_URL"], os.environ[_OWNER]
 
 
 @contextmanager
@@ -52,6 +54,16 @@ def local_prefect(ui: bool = False, port: int = 0) -> Iterator[str]:
     """The same, entered only when the server answers. Yields its API's address."""
     with starting_prefect(ui, port) as wait:
         yield wait()
+
+
+def prefect_home() -> Path:
+    """The folder of the local server's database."""
+    return Path(os.environ.get("PREFECT_HOME") or bandcast_home() / "prefect").expanduser()
+
+
+def server_owner() -> int | None:
+    """The process that started the local server in use, or None if the server is another."""
+    return int(os.environ[_OWNER]) if _OWNER in os.environ else None
 
 
 def _exempt_loopback_from_proxies() -> None:

@@ -1,9 +1,11 @@
 """How functions become Prefect flows and tasks."""
 
+import inspect
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
@@ -15,6 +17,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.utilities.annotations import quote
 
+from flows.runtime.recovery import FLOW_PREFIX
+from flows.runtime.supervision import after_crash, supervised
 from pipeline.errors import LockTimeoutError
 from pipeline.tracking.client import is_outage
 
@@ -52,7 +56,17 @@ def step(name: str, retry_delays: Sequence[float] = (2, 10)) -> Callable[[Callab
 
 
 def command(name: str) -> Callable[[Callable[P, R]], Flow[P, R]]:
-    return flow(name=f"bandcast-{name}", persist_result=False)
+    """A flow that first settles what killed runs left, and reports its own failure."""
+
+    def decorate(function: Callable[P, R]) -> Flow[P, R]:
+        @wraps(function)
+        def run(*args: P.args, **kwargs: P.kwargs) -> R:
+            with supervised(name, inspect.signature(function).bind(*args, **kwargs).arguments):
+                return function(*args, **kwargs)
+
+        return flow(name=f"{FLOW_PREFIX}{name}", persist_result=False, on_crashed=[after_crash])(run)
+
+    return decorate
 
 
 def is_passing(error: BaseException) -> bool:

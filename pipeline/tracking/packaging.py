@@ -20,7 +20,16 @@ from pipeline.quantiles import published_columns
 
 PACKAGE_FORMAT = 1
 _EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
-_NOT_FOR_SERVING = {"great-expectations", "jinja2", "matplotlib", "optuna", "prefect", "prefect-dask", "tensorflow"}
+_NOT_FOR_SERVING = {
+    "great-expectations",
+    "jinja2",
+    "matplotlib",
+    "optuna",
+    "prefect",
+    "prefect-dask",
+    "psutil",
+    "tensorflow",
+}
 
 
 def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:

@@ -3,20 +3,25 @@
 import json
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
+from mlflow.entities import Run as RunRecord
 from mlflow.exceptions import MlflowException
+from mlflow.store.entities import PagedList
 
 from pipeline.errors import InputError
 from pipeline.model.training import Epoch
 from pipeline.tracking.client import check_name, connect
 from pipeline.tracking.location import bandcast_home
+
+T = TypeVar("T")
 
 _LONGEST_PARAM = 6000
 
@@ -64,6 +69,21 @@ class Run:
 def start_run(experiment: str, name: str, links: Mapping[str, str]) -> AbstractContextManager[Run]:
     client = connect()
     return _open(client, _experiment_id(client, experiment), name, links, {})
+
+
+def search_runs(client: MlflowClient, names: Collection[str] | None, condition: str) -> list[RunRecord]:
+    """The runs that Bandcast made, for the models with these names or for all. Others may share its experiments."""
+    found = _all_pages(client.search_experiments) if names is None else map(client.get_experiment_by_name, names)
+    ids = [experiment.experiment_id for experiment in found if experiment is not None]
+    ours = f"{condition} AND tags.`mlflow.source.name` LIKE 'bandcast %'"
+    return _all_pages(partial(client.search_runs, ids, ours)) if ids else []
+
+
+def _all_pages(search: Callable[..., PagedList[T]]) -> list[T]:
+    found = list(page := search())
+    while page.token:
+        found += (page := search(page_token=page.token))
+    return found
 
 
 @contextmanager

@@ -1,10 +1,14 @@
+import json
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
+import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -135,3 +139,41 @@ def eventually():
         pytest.fail("It never happened.")
 
     return wait
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """Takes the alerts of both the Slack and the webhook channel. It answers with `status`, and keeps `posts`."""
+    inbox = SimpleNamespace(posts=[], status=200)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            post = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if inbox.status == 200 and self.path == "/hooks/s3cret":
+                inbox.posts.append(post)
+            self.send_response(inbox.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.delenv("BANDCAST_SMTP_HOST", raising=False)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        for variable in ("BANDCAST_WEBHOOK_URL", "BANDCAST_SLACK_URL"):
+            monkeypatch.setenv(variable, f"http://127.0.0.1:{server.server_port}/hooks/s3cret")
+        yield inbox
+        server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def edit_prefect(prefect_api):
+    """Runs SQL on the shared server's database, to make what only time or a restart would."""
+    path = Path(os.environ["PREFECT_HOME"]) / "prefect.db"
+
+    def edit(statement, *values):
+        with closing(sqlite3.connect(path, timeout=60)) as database, database:
+            database.execute(statement, values)
+
+    return edit

@@ -9,6 +9,9 @@ import httpx
 import psutil
 import pytest
 
+from flows.runtime.recovery import settle
+from pipeline.store.incidents import open_incidents
+
 
 def ended(processes):
     def gone(process):
@@ -63,7 +66,10 @@ def test_a_stopped_run_leaves_no_process(home, shop, spawn, eventually, ctrl_c):
         assert ask(home / "mlflow.db", "SELECT status FROM runs") == [("KILLED",)]
     else:
         run.kill()
-    assert eventually(lambda: ended(children))
+    assert eventually(lambda: ended([run, *children]))
+    settle("shop")
+    assert ask(home / "mlflow.db", "SELECT status FROM runs") == [("KILLED",)]
+    assert [incident.kind for incident in open_incidents(home, "shop")] == ([] if ctrl_c else ["failure"])
 
 
 def test_the_ui_serves_this_store_on_loopback_and_ends_with_its_parent(bandcast, shop, spawn, free_port, eventually):

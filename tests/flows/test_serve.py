@@ -1,4 +1,7 @@
+import os
 import signal
+import sqlite3
+from contextlib import closing
 from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -12,7 +15,10 @@ from prefect.runtime import flow_run
 from flows.scheduled import daily, weekly
 from pipeline.errors import InputError
 from pipeline.store.forecasts import ForecastStore
+from pipeline.store.incidents import open_incidents
+from pipeline.tracking.client import connect
 from pipeline.tracking.registry import Registry
+from pipeline.tracking.runs import search_runs
 
 ZONE = "Pacific/Pago_Pago"
 
@@ -22,7 +28,7 @@ def published_cutoff():
     return cutoff
 
 
-def test_a_scheduled_run_fires_and_publishes(home, shop, write_shop, make_sales, spawn, free_port, eventually):
+def test_a_schedule_fires_and_ctrl_c_leaves_nothing(home, shop, write_shop, make_sales, spawn, free_port, eventually):
     write_shop(shop, make_sales(start=f"{datetime.now() - timedelta(days=235):%F}"))
     changes = {"forecast": "'* * * * *'", "retrain": "0 0 29 2 *", "timezone": ZONE, "port": free_port}
     options = [f"--set=schedule.{key}={value}" for key, value in changes.items()]
@@ -35,6 +41,8 @@ def test_a_scheduled_run_fires_and_publishes(home, shop, write_shop, make_sales,
     def ended():
         return [run for run in listed("flow_runs") if run["deployment_id"] and run["end_time"]]
 
+    started = eventually(lambda: [run for run in listed("flow_runs") if run["state_type"] != "SCHEDULED"])[0]
+    httpx.post(f"http://127.0.0.1:{free_port}/api/deployments/{started['deployment_id']}/pause_deployment")
     run = eventually(ended)[0]
     assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True)
     due = datetime.fromisoformat(run["expected_start_time"]).astimezone(ZoneInfo(ZONE))
@@ -43,11 +51,24 @@ def test_a_scheduled_run_fires_and_publishes(home, shop, write_shop, make_sales,
     assert deployments["weekly"]["schedules"][0]["schedule"]["timezone"] == ZONE
     assert deployments["backfill"]["parameter_openapi_schema"]["properties"]["start"]["format"] == "date"
 
+    def backfilled():
+        return [run.info.status for run in search_runs(connect(), None, "attributes.run_name LIKE 'backfill %'")]
+
+    days = {key: f"{due - timedelta(days=back):%F}" for key, back in (("start", 150), ("end", 10))}
+    address = f"http://127.0.0.1:{free_port}/api/deployments/{deployments['backfill']['id']}/create_flow_run"
+    backfill = httpx.post(address, json={"parameters": days}).json()["id"]
+    assert eventually(backfilled) == ["RUNNING"]
+
     family = server.children(recursive=True)
-    server.send_signal(signal.SIGINT)
+    os.killpg(server.pid, signal.SIGINT)
     assert "Traceback" not in server.stdout.read()
     assert server.wait() == 0
     eventually(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
+    with closing(sqlite3.connect(home / "prefect" / "prefect.db")) as database:
+        assert database.execute("SELECT state_type FROM flow_run WHERE id = ?", [backfill]).fetchone() == ("CRASHED",)
+        assert database.execute("SELECT active_slots FROM concurrency_limit_v2").fetchall() == [(0,)]
+    assert backfilled() == ["KILLED"]
+    assert "failure" not in [incident.kind for incident in open_incidents(home, "shop")]
 
 
 def test_late_runs_keep_their_day_and_stale_sales_warn_and_then_fail(home, shop, monkeypatch, capsys):

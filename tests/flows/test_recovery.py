@@ -26,7 +26,8 @@ def unfinished(home, edit_prefect):
     mlflow = connect()
     experiment = mlflow.create_experiment("shop")
 
-    def make(since=NOW, flow_name="bandcast-daily"):
+    def make(since=None, flow_name="bandcast-daily"):
+        since = since or datetime.now(UTC)
         run = client.create_flow_run(flow(name=flow_name)(lambda: None), state=Running())
         edit_prefect("UPDATE flow_run_state SET timestamp = ? WHERE flow_run_id = ?", f"{since:%F %T.%f}", str(run.id))
         step = client.create_task_run(task(name="fit")(lambda: None), run.id, "0", state=Running())

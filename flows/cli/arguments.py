@@ -15,6 +15,12 @@ def _day(text: str) -> date:
         raise ArgumentTypeError(f"{text!r} is not a date; write it as YYYY-MM-DD") from None
 
 
+def _days(text: str) -> int:
+    if not (text.isdecimal() and int(text) <= 36_500):
+        raise ArgumentTypeError(f"{text!r} is not a number of days from 0 to 36500")
+    return int(text)
+
+
 def _column(text: str) -> str:
     role, equals, heading = text.partition("=")
     if not (role and equals):
@@ -36,6 +42,7 @@ _DAY = {"type": _day, "metavar": "D"}
 # A flag that has two meanings has two entries, told apart by what follows a colon.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "data": {"type": Path, "metavar": "DATA", "help": "a sales file, or a folder of tables"},
+    "data:optional": {"type": Path, "metavar": "DATA", "nargs": "?", "help": "names the model (default: all)"},
     "folder": {"type": Path, "metavar": "DIR", "help": "a new or empty folder"},
     "--out": {"type": Path, "metavar": "DIR", "default": "bandcast-out", "help": "for results (default: %(default)s)"},
     "--cutoff": {**_DAY, "help": "the last day whose sales may be used (default: the last there is)"},
@@ -48,6 +55,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--horizon": _setting("horizon", "H", "how many days ahead, from 1 to 14 (default: 14)"),
     "--refit-every": _setting("backtest.refit_every", "N", "days between fits; 0 fits once (default: 56)"),
     "--version": {"type": int, "metavar": "N", "help": "the version to restore (default: the previous champion)"},
+    "--keep-days": {"type": _days, "default": 90, "metavar": "N", "help": "keep this many days (default: %(default)s)"},
+    "--delete": {"action": "store_true", "help": "remove it, instead of only listing it"},
     "--port": {"type": int, "default": 5000, "help": "on 127.0.0.1 (default: %(default)s)"},
     "--config": {"type": Path, "metavar": "FILE", "help": "settings in YAML, applied after DATA's bandcast.yaml"},
     "--set": {"dest": "assignments", "action": "append", "metavar": "KEY=VALUE", "help": "one setting; repeatable"},
@@ -80,6 +89,7 @@ COMMANDS = {
     "status": ("show the champion, the latest sales and forecast, and what needs attention", _READS),
     "serve": ("run the daily and weekly schedules", f"{_READS} --out"),
     "rollback": ("make an earlier model the champion again", "data --config --set --version"),
+    "prune": ("free the space that old runs take", "data:optional --config --set --keep-days --delete"),
     "ui": ("start the MLflow UI on this store", "--port"),
 }
 

@@ -18,7 +18,7 @@ _QUIET_AND_LEAN = {
     "OPENBLAS_NUM_THREADS": "1",  # further threads only spin on products this small
     "TOKENIZERS_PARALLELISM": "false",
 }
-_WITHOUT_FLOW = ("init", "ui", "serve", "status")
+_WITHOUT_FLOW = ("init", "ui", "serve", "status", "prune")
 
 
 def main() -> int:
@@ -69,7 +69,7 @@ def _call(command: str, options: dict[str, Any]) -> None:
         from pipeline.settings.loading import load_settings
 
         # The commonest mistakes are reported before anything slow starts.
-        if not options["data"].exists() and command != "rollback":
+        if not options["data"].exists() and command not in ("rollback", "prune"):
             raise InputError(f"{options['data']}: no such file or folder. Give a sales file, or a folder of tables.")
         load_settings(options["data"], options["config"], options["assignments"])
     if command in _WITHOUT_FLOW:

@@ -108,9 +108,10 @@ def copy_docs(docs: Path, out: Path) -> Path:
 @step("validate")
 def _validate(intake: Intake, settings: Settings, docs: Path) -> Validation:
     validation = validate(intake, settings, docs)
-    # Tutorial animations and fonts would add 4 MB to every run that is logged.
-    for ornament in [*docs.glob("static/**/*.gif"), *docs.glob("static/**/*.otf")]:
-        ornament.unlink()
+    # The pages use only the icon. The rest would add 4 MB to every run that is logged.
+    for ornament in list(docs.glob("static/**/*.*")):
+        if ornament.name != "favicon.ico":
+            ornament.unlink()
     return validation
 
 

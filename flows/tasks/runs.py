@@ -23,7 +23,8 @@ def tracked(inputs: Inputs, command: str) -> Iterator[Run]:
         run.set_tags({"command": command, "data_fingerprint": inputs.fingerprint, "bandcast": version("bandcast")})
         run.log_dataset(inputs.name, inputs.fingerprint, inputs.source)
         run.log_json("validation.json", inputs.validation.as_json() | {"notes": inputs.notes, "shown": inputs.warnings})
-        run.log_files([inputs.docs])
+        if command != "monitor":  # it follows each day's forecast, which has logged the same pages
+            run.log_files([inputs.docs])
         yield run
 
 

@@ -24,6 +24,7 @@ from pipeline.tracking.location import bandcast_home
 T = TypeVar("T")
 
 _LONGEST_PARAM = 6000
+_OURS = "tags.`mlflow.source.name` LIKE 'bandcast %'"
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,19 @@ def start_run(experiment: str, name: str, links: Mapping[str, str]) -> AbstractC
     return _open(client, _experiment_id(client, experiment), name, links, {})
 
 
-def search_runs(client: MlflowClient, names: Collection[str] | None, condition: str) -> list[RunRecord]:
+def search_runs(client: MlflowClient, names: Collection[str] | None, condition: str = "") -> list[RunRecord]:
     """The runs that Bandcast made, for the models with these names or for all. Others may share its experiments."""
     found = _all_pages(client.search_experiments) if names is None else map(client.get_experiment_by_name, names)
     ids = [experiment.experiment_id for experiment in found if experiment is not None]
-    ours = f"{condition} AND tags.`mlflow.source.name` LIKE 'bandcast %'"
+    ours = f"{_OURS} AND {condition}" if condition else _OURS
     return _all_pages(partial(client.search_runs, ids, ours)) if ids else []
+
+
+def model_names() -> list[str]:
+    """The experiments in which Bandcast has made a run."""
+    client = connect()
+    experiments = _all_pages(client.search_experiments)
+    return sorted(each.name for each in experiments if client.search_runs([each.experiment_id], _OURS, max_results=1))
 
 
 def _all_pages(search: Callable[..., PagedList[T]]) -> list[T]:

@@ -66,6 +66,6 @@ def test_the_folder_from_init_validates(bandcast):
 
 def test_the_reference_names_every_command_flag_and_flow():
     page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
-    flags = {option for _, options in COMMANDS.values() for option in options.split() if option.startswith("--")}
+    flags = {flag for _, options in COMMANDS.values() for flag in re.findall(r"--[\w-]+", options)}
     assert {*COMMANDS, *flags, *flows.__all__} <= set(re.findall(r"`([\w-]+)", page))
     assert all(getattr(flows, name).name.startswith("bandcast-") for name in flows.__all__)

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel
 
+from pipeline.data.public_holidays import HOLIDAY_RULES, HolidayRules
 from pipeline.settings import Settings
 from pipeline.settings.model import Calendar
 
@@ -15,6 +16,7 @@ class Layout(BaseModel, frozen=True):
     calendar: Calendar
     # The days without a row that keep the last known-ahead value: all, or only those on which the store traded.
     carried_into: Literal["all_days", "trading_days"] = "all_days"
+    holiday_rules: HolidayRules = HOLIDAY_RULES
 
     @classmethod
     def of(cls, settings: Settings) -> Self:

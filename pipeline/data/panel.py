@@ -175,7 +175,7 @@ def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
 
     stores, store_of = _entities(series, "store", tables.stores)
     products, product_of = _entities(series, "product", tables.products)
-    special = lay_out_special_days(tables.calendar, stores, dates, layout.calendar)
+    special = lay_out_special_days(tables.calendar, stores, dates, layout.calendar, layout.holiday_rules)
     sales, has_row = grid(rows["sales"], np.float64), grid(1.0) == 1
     first_row = has_row.argmax(axis=1)
     announced = np.isnan(sales[np.arange(len(series)), first_row])

@@ -49,7 +49,7 @@ def lay_out_special_days(
     stores: pd.DataFrame,
     dates: pd.DatetimeIndex,
     settings: Calendar,
-    rules: HolidayRules = 1,
+    rules: HolidayRules,
 ) -> SpecialDays:
     """Grids for the rows of `stores`. The user's events take precedence over public holidays on the same day."""
     shape = len(stores), len(dates)

@@ -29,6 +29,7 @@ def _from_format_1(description: Description) -> Description:
     ]
     weight = Features.model_validate(settings["features"]).weight
     used = [{"name": name, "version": 1, "state": state} for name, group, state in blocks if not group or weight(group)]
-    layout = {"known_ahead": settings["known_ahead"], "calendar": settings["calendar"], "carried_into": "trading_days"}
+    layout = {"known_ahead": settings["known_ahead"], "calendar": settings["calendar"]}
+    layout |= {"carried_into": "trading_days", "holiday_rules": 1}
     encoding = {"blocks": used, "trading_curve": learnt["trading_curve"]}
     return description | {"format": 2, "trained_from": None, "layout": layout, "encoding": encoding}

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.panel import lay_out
 from pipeline.errors import InputError
 from pipeline.model.storage import load_calibration, load_forecaster, save_forecaster
 from pipeline.settings.loading import override
@@ -48,6 +49,15 @@ def test_a_model_and_calibration_of_format_1_still_give_their_forecast(make_tabl
     rows = model.predict(full_shop(make_tables), None, load_calibration(FORMAT_1 / "live.npz")).rows
     expected = pd.read_csv(FORMAT_1 / "forecast.csv")
     pd.testing.assert_frame_equal(rows[expected.columns], expected, rtol=1e-3)
+
+
+def test_a_model_keeps_the_holiday_rules_that_it_was_fitted_with(fitted, make_sales, make_tables, tmp_path):
+    save_forecaster(fitted[0], tmp_path)
+    stores = pd.DataFrame({"store": ["north", "south"], "country": ["IT", "SE"]})
+    tables = make_tables(make_sales(start="2020-06-01"), stores=stores)
+    old, new = (set(lay_out(tables, load_forecaster(folder).layout).special.names) for folder in (FORMAT_1, tmp_path))
+    assert old - new == {"All Saints' Day; National Unity Day"}
+    assert "Midsummer Eve" in new - old
 
 
 def test_a_damaged_or_newer_model_is_refused_with_the_remedy(fitted, tmp_path):

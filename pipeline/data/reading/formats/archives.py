@@ -30,18 +30,18 @@ class Source:
     open: Callable[[], IO[bytes]]
 
     def start(self) -> bytes:
-        with _refusing(self.name), self.open() as stream:
+        with refusing_damage(self.name), self.open() as stream:
             return stream.read(4)
 
     def raw(self) -> bytes:
         limits.check_size(self.name, self.size, limits.FILE_BYTES, "bytes")
-        with _refusing(self.name), self.open() as stream:
+        with refusing_damage(self.name), self.open() as stream:
             return stream.read()
 
     def read(self) -> bytes:
         """Unpacked, if it is under gzip."""
         data = self.raw()
-        with _refusing(self.name):
+        with refusing_damage(self.name):
             data = _gunzipped(data, self.name) if data.startswith(_GZIP) else data
             nested = data.startswith(ZIP) and not _is_workbook(zipfile.ZipFile(io.BytesIO(data)))
         if nested or data.startswith((_GZIP, *_OTHER_ARCHIVES)) or data[257:263] in (b"ustar\0", b"ustar "):
@@ -50,7 +50,7 @@ class Source:
 
 
 def on_disk(path: Path, name: str) -> Source:
-    with _refusing(name):
+    with refusing_damage(name):
         return Source(name, path.stat().st_size, lambda: path.open("rb"))
 
 
@@ -58,7 +58,7 @@ def members(source: Source) -> dict[str, Source] | None:
     """The files of a zip archive by their paths in it, or None if `source` is no such archive."""
     if source.start() != ZIP:
         return None
-    with _refusing(source.name):
+    with refusing_damage(source.name):
         archive = zipfile.ZipFile(io.BytesIO(source.raw()))
     if _is_workbook(archive):
         return None
@@ -89,9 +89,9 @@ def _gunzipped(data: bytes, name: str) -> bytes:
 
 
 @contextmanager
-def _refusing(name: str) -> Iterator[None]:
+def refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
         message = f"the file cannot be read ({error}). Check its permissions, or export it again."
         raise Unreadable(name, message) from None

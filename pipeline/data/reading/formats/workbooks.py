@@ -10,7 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from pipeline.data.findings import Finding, listing
 from pipeline.data.reading import limits
 from pipeline.data.reading.formats import Grid
-from pipeline.data.reading.formats.archives import ZIP
+from pipeline.data.reading.formats.archives import ZIP, refusing_damage
 from pipeline.data.reading.formats.tabs import Tab
 from pipeline.data.reading.formats.workbook_marks import Marks, column_number, read_marks
 from pipeline.data.reading.headings import TOTAL, plain
@@ -65,7 +65,7 @@ def _chosen(tabs: list[Tab], file: str, log: Log) -> list[Tab]:
 
 
 def _check_unpacked_size(data: bytes, file: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with refusing_damage(file), zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_size(file, sum(part.file_size for part in archive.infolist()), limits.WORKBOOK_BYTES, "bytes")
         for part in archive.namelist():
             with archive.open(part) as stream:

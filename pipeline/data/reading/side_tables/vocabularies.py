@@ -29,7 +29,7 @@ SIDE_TABLES: dict[str, Vocabulary] = {
         "latitude": words("latitude lat breitengrad breite latitud latitudine breedtegraad"),
         "longitude": words("longitude lon lng long längengrad länge longitud longitudine lengtegraad"),
         "country": words("country country_code land ländercode pays país paese nazione kraj"),
-        "subdivision": words("subdivision subdivision_code bundesland kanton canton comunidad_autónoma"),
+        "subdivision": words("subdivision subdivision_code bundesland comunidad_autónoma"),
         "opens": words(
             "opens opens_at opening_time öffnet öffnung ouverture heure_d_ouverture apertura abertura opent"
         ),

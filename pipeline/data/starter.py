@@ -14,7 +14,11 @@ import yaml
 from pipeline.data.findings import refuse
 from pipeline.data.reading import Intake, read_tables
 from pipeline.data.reading.folder import find_files, has_table_ending
+from pipeline.data.reading.headings import spelling
 from pipeline.data.reading.log import Log
+from pipeline.data.reading.side_tables.keys import Sold
+from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
+from pipeline.data.reading.sources import load_sheets
 from pipeline.data.tables import Tables
 from pipeline.data.writing import write_csv
 from pipeline.settings import Settings
@@ -50,7 +54,8 @@ def start_folder(folder: Path, export: Path, settings: Settings) -> Intake:
         intake = read_tables(draft, settings)
         stated = override(settings, {"reading": intake.reading})
         (draft / "bandcast.yaml").write_text(_settings_file(stated), encoding="utf-8")
-        for name, table in _blank_tables(intake.tables, folder.resolve().name).items():
+        categories = _categories(draft, intake, settings)
+        for name, table in _blank_tables(intake.tables, folder.resolve().name, categories).items():
             if not (draft / name).exists():
                 _write_for_a_spreadsheet(table, draft / f"{name}.csv")
         folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +77,17 @@ def _copy_tables(export: Path, draft: Path, log: Log) -> None:
                 target.write_bytes(source.raw())
 
 
-def _blank_tables(tables: Tables, shop: str) -> dict[str, pd.DataFrame]:
+def _categories(draft: Path, intake: Intake, settings: Settings) -> dict[str, str]:
+    """Each product's category, where the export has a column for it."""
+    if "product" not in intake.tables.keys:
+        return {}
+    sheets = load_sheets("sales", find_files(draft, Log())["sales"], Sold(), settings, Log())
+    sold = Sold(intake.tables.sales.set_axis(intake.places["sales"]), sheets)
+    columns = sold.beside("product", lambda heading: spelling(heading) in SIDE_TABLES["products"]["category"])
+    return {product: category for ids in reversed(columns.values()) for category, product in ids.items()}
+
+
+def _blank_tables(tables: Tables, shop: str, categories: dict[str, str]) -> dict[str, pd.DataFrame]:
     """The owner's own stores and products, with empty columns to fill in."""
     names = {key: sorted(tables.sales[key].unique()) for key in tables.keys}
     stores = pd.DataFrame({"store": names.get("store", [shop])})
@@ -82,7 +97,7 @@ def _blank_tables(tables: Tables, shop: str) -> dict[str, pd.DataFrame]:
         "calendar": pd.DataFrame(columns=calendar),
     }
     if "product" in names:
-        products = pd.DataFrame({"product": names["product"]})
+        products = pd.DataFrame({"product": names["product"], "category": map(categories.get, names["product"])})
         blank["products"] = products.reindex(columns=["product", "category", "price", "cost", "salvage", "batch_size"])
     return blank
 

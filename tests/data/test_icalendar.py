@@ -88,6 +88,19 @@ def test_closures_and_stores(event, kind, store, read_folder):
     assert calendar[["kind", "store"]].fillna("all").to_numpy().tolist() == [[kind, store]]
 
 
+def test_an_event_has_the_same_name_every_year(read_folder):
+    events = [
+        "SUMMARY:Break_2024 DTSTART:20240318",
+        "SUMMARY:Break_(2024/25) DTSTART:20250318",
+        "SUMMARY:Expo_2030 DTSTART:20250401",
+    ]
+    assert read_folder({"calendar.ics": ics(*events)}).tables.calendar["name"].tolist() == [
+        "Break",
+        "Break",
+        "Expo 2030",
+    ]
+
+
 def test_a_line_folded_within_a_letter_is_joined(read_folder):
     data = ics("SUMMARY:Fête DTSTART:20240318").encode().replace("ê".encode(), b"\xc3\r\n \xaa")
     assert read_folder({"calendar.ics": data}).tables.calendar["name"].tolist() == ["Fête"]

@@ -132,6 +132,17 @@ def test_a_price_list_finds_its_products_by_whichever_column_names_them(sales, p
     assert prices(read_folder({"sales.csv": sales, "products.csv": products})) == dict(zip(ids, (2, 3), strict=True))
 
 
+def test_neither_a_line_number_nor_a_category_is_a_key(read_folder):
+    sales = "ID,Date,Item,Qty\n1,2024-03-13,Tea,4\n2,2024-03-13,Roll,1\n3,2024-03-13,Bun,1\n"
+    products = "ID,Name,Category,Price\n1,Sencha,Tea,2\n2,Mocha,Coffee,3\n3,Scone,Cake,4\n"
+    assert not set(prices(read_folder({"sales.csv": sales, "products.csv": products}))) & {"Tea", "Roll", "Bun"}
+
+
+def test_a_description_of_several_lines_does_not_stop_the_run(read_folder):
+    products = 'product,notes,price\nRye knot,"Baked daily.\nRye, salt, water",2\n'
+    assert prices(read_folder({"products.csv": products})) == {"Rye knot": 2}
+
+
 def test_a_number_that_equals_an_id_by_chance_is_no_key(read_folder):
     intake = read_folder({"sales.csv": BY_SKU, "products.csv": "product,price,grams\n7,2,501\n8,3,502\n"})
     assert prices(intake) == {"7": 2, "8": 3}
@@ -163,6 +174,23 @@ def test_headings_in_european_languages(products, calendar, closed, read_folder)
     ]
     span = [pd.Timestamp("2024-03-16"), pd.Timestamp("2024-03-24"), "Refit", "closed"]
     assert tables.calendar[["start", "end", "name", "kind"]].to_numpy().tolist() == [span]
+
+
+@pytest.mark.parametrize(
+    ("calendar", "name", "kind"),
+    [
+        ("date,is_holiday\n2024-03-15,0\n2024-03-16,1\n2024-03-17,0\n", "is_holiday", "event"),
+        ("date,holiday\n2024-03-15,None\n2024-03-16,Fair\n", "Fair", "event"),
+        ("date,closed\n2024-03-15,no\n2024-03-16,yes\n", "closed", "closed"),
+        ("date,name,closed\n2024-03-15,,\n2024-03-16,Refit,x\n", "Refit", "closed"),
+        ("Subject,Start Date,End Date,End Time\nFair,3/16/2024,3/17/2024,12:00:00 AM\n", "Fair", "event"),
+    ],
+)
+def test_calendars_with_flags_or_an_end_at_midnight(calendar, name, kind, read_folder):
+    intake = read_folder({"calendar.csv": calendar})
+    day = pd.Timestamp("2024-03-16")
+    assert intake.tables.calendar[["start", "end", "name", "kind"]].to_numpy().tolist() == [[day, day, name, kind]]
+    assert not intake.warnings
 
 
 def test_bad_rows_of_a_calendar_cost_only_themselves(read_folder):

@@ -67,6 +67,13 @@ def test_the_answer_to_a_question_is_kept_and_a_refusal_leaves_nothing(tmp_path)
     assert reopened(tmp_path / "shop").tables.sales["date"].dt.month.tolist() == [2, 2]
 
 
+def test_products_get_the_categories_that_the_export_gives_them(tmp_path):
+    (tmp_path / "till.csv").write_text("Date,Category,Item,Qty\n2024-03-13,Drinks,Tea,1\n2024-03-13,Bread,Roll,2\n")
+    start_folder(tmp_path / "shop", tmp_path / "till.csv", Settings())
+    products = reopened(tmp_path / "shop").tables.products
+    assert products[["product", "category"]].to_numpy().tolist() == [["Roll", "Bread"], ["Tea", "Drinks"]]
+
+
 def test_a_folder_of_reports_keeps_the_names_that_date_them(tmp_path):
     (tmp_path / "reports").mkdir()
     for day in 13, 14:

@@ -114,6 +114,11 @@ def test_the_weather_of_a_town_serves_its_only_shop(read_folder):
     assert list(read_folder(files).tables.weather) == ["date", "rain"]
 
 
+def test_a_reading_with_the_word_day_is_no_header(read_folder):
+    text = "time,light,rain\n2024-03-13 02:00,night,1\n2024-03-13 14:00,day,2\n"
+    assert read_folder({"weather.csv": text}).tables.weather["rain"].tolist() == [3]
+
+
 def test_a_bad_reading_costs_only_itself(read_folder):
     intake = read_folder({"weather.csv": "date,rain,wind\n2024-03-13,1,3\n2024-03-14,broken,4\n2024-03-15,2,5\n"})
     assert intake.tables.weather[["rain", "wind"]].fillna(-1).to_numpy().tolist() == [[1, 3], [-1, 4], [2, 5]]

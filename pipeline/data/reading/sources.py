@@ -71,7 +71,7 @@ def _load(file: str, parts: list[Source], table: str, sold: Sold, settings: Sett
     if data.startswith((ZIP, OLD_EXCEL)):
         grids = read_workbook(data, file, table, known, log)
     else:
-        grids = [read_text_file(data, file, known, settings, log)]
+        grids = [read_text_file(data, file, table, known, settings, log)]
     if table != "sales":
         return [sheet for grid in grids for sheet in side_sheets(grid, table, settings, log)]
     return [sheet_of_rows(grid.rows, grid.position, grid.header, settings, log, grid.separator) for grid in grids]

@@ -22,7 +22,7 @@ _SAMPLE = 500_000
 _WIDEST_LATE_ROW = 200
 
 
-def read_text_file(data: bytes, file: str, known: frozenset[str], settings: Settings, log: Log) -> Grid:
+def read_text_file(data: bytes, file: str, table: str, known: frozenset[str], settings: Settings, log: Log) -> Grid:
     if data.lstrip()[:1] in (b"<", b"{", b"%"):
         raise Unreadable(file, "this is not a CSV, Excel or Parquet table. Export it as one of those.")
     data = to_utf8(data, file, settings.reading.encoding, log).replace(b"\0", b"").rstrip(b"\x1a")
@@ -43,8 +43,10 @@ def read_text_file(data: bytes, file: str, known: frozenset[str], settings: Sett
     body = parsed.iloc[position + 1 :]
     if b'"' in data:
         swallowed = rf"(?s).*\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 1), 5)}}}"
+        # A price list's descriptions may well have several lines.
+        report = log.error if table == "sales" else log.warn
         for _, column in body.items():
-            log.error(column[matches(column, swallowed)], "a quote runs on into the next rows. Close or remove it.")
+            report(column[matches(column, swallowed)], "a quote runs on into the next rows. Close or remove it.")
     last_line = data[data.rfind(b"\n") + 1 :].decode()
     if len(body) > 1 and 1 < len(next(iter(_first_rows(last_line, separator)), [])) < min(
         map(len, rows[position:][:3])

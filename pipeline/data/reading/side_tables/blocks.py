@@ -1,5 +1,6 @@
 """From all the rows of a side table's file or tab to its sheets."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -40,8 +41,9 @@ def _weather_headers(grid: Grid) -> list[int]:
         words = texts[texts.str.match(r"\s*[^\d\s]")]
         named = words.index[words.map(spelling).isin(SIDE_TABLES["weather"]["date"])]
         starts |= set(grid.position + np.flatnonzero(np.isin(codes, named)))
-    # A row of units may hold such a word too.
-    headers = [start for start in sorted(starts) if start - 1 not in starts]
+    # A row of units may hold such a word too, and so may a row of readings: "day" or "night".
+    worded = (start for start in sorted(starts) if start - 1 not in starts)
+    headers = [start for start in worded if not any(re.match(r"\s*-?\d+\b", cell) for cell in grid.rows.iloc[start])]
     dated = any(spelling(as_text(cell)) in SIDE_TABLES["weather"]["date"] for cell in grid.header)
     return [] if dated and grid.position not in headers else headers
 

@@ -1,5 +1,7 @@
 """The calendar of events, closures and anomalies."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pipeline.data.findings import Finding, listing
@@ -10,17 +12,22 @@ from pipeline.data.reading.repeats import described
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.columns import dated_columns, further_columns
 from pipeline.data.reading.side_tables.keys import Sold, looked_up
-from pipeline.data.reading.side_tables.vocabularies import KINDS, MAYBE_KIND, PLACE, SIDE_TABLES
+from pipeline.data.reading.side_tables.vocabularies import KINDS, MAYBE_KIND, NO, PLACE, SIDE_TABLES, YES
 
 _KIND_OF = {word: kind for kind, spellings in KINDS.items() for word in spellings}
 
 
 def read_calendar(sheet: Sheet, sold: Sold) -> pd.DataFrame:
-    roles = _roles(sheet)
+    roles = _dated_roles(sheet)
     sheet = data_rows(sheet, roles["start"], dated=True)
+    sheet, roles = _flags_as_words(sheet, roles)
+    roles = _with_name_and_kind(sheet, roles)
     further_columns(sheet, roles, lambda heading: False)
     start, *end = (days.dt.normalize() for days in sheet.stamps(*(roles[at] for at in ("start", "end") if at in roles)))
     rows = pd.DataFrame({"start": start, "end": end[0].fillna(start) if end else start})
+    if "end_time" in roles:  # Outlook ends a whole day at the next midnight
+        at_midnight = (sheet.times(roles["end_time"]) == 0) & (rows["end"] > rows["start"])
+        rows["end"] -= pd.to_timedelta(at_midnight.astype(int), unit="D")
     for role in ("name", "store", "kind"):
         rows[role] = (sheet.labels(roles[role]) if role in roles else pd.Series(None, rows.index)).astype("str")
     rows["kind"] = _kinds(sheet, rows["kind"], roles.get("kind"))
@@ -35,13 +42,39 @@ def read_calendar(sheet: Sheet, sold: Sold) -> pd.DataFrame:
     return rows[rows["name"].notna() & (rows["end"] >= rows["start"])]
 
 
-def _roles(sheet: Sheet) -> dict[str, str]:
+def _dated_roles(sheet: Sheet) -> dict[str, str]:
     """By heading, and failing that by what the cells hold."""
     roles = assign_roles(sheet.headings, SIDE_TABLES["calendar"], {})
     dated = dated_columns(sheet, roles)
     if "start" not in roles and len(dated) in (1, 2):
         roles |= {role: heading for role, heading in zip(("start", "end"), dated, strict=False) if role not in roles}
     require(sheet, roles, "start")
+    return roles
+
+
+def _flags_as_words(sheet: Sheet, roles: dict[str, str]) -> tuple[Sheet, dict[str, str]]:
+    """Some calendars have a row for every day, and say yes or no under `holiday` or `closed`."""
+    roles, cells = dict(roles), sheet.cells.copy()
+    ordinary = pd.Series(True, cells.index)
+    flagged = False
+    for heading in sheet.headings:
+        word = spelling(heading).removeprefix("is")
+        closed = word in KINDS["closed"] and "kind" not in roles
+        if closed or heading == roles.get("name") or ("name" not in roles and word in KINDS["event"]):
+            said = sheet.on_trial().labels(heading).astype("str").fillna("").map(plain)
+            yes, no = said.isin(YES), said.isin((*NO, ""))
+            if (yes | no).all() and yes.any():
+                roles["kind" if closed else "name"], flagged = heading, True
+                cells[heading] = yes.map({True: "closed" if closed else heading, False: ""})
+            elif heading == roles.get("name") and said.isin(NO).any():
+                cells[heading], flagged = cells[heading].astype(object).mask(no, ""), True
+            ordinary &= no
+    return (replace(sheet, cells=cells[~ordinary]) if flagged and not ordinary.all() else sheet), roles
+
+
+def _with_name_and_kind(sheet: Sheet, named: dict[str, str]) -> dict[str, str]:
+    roles = dict(named)
+    dated = dated_columns(sheet, roles)
     for heading in candidates(sheet.headings, MAYBE_KIND):
         kinds = set(sheet.on_trial().labels(heading).dropna().astype("str").map(plain).map(_KIND_OF.get))
         if kinds & {"closed", "anomaly"}:

@@ -122,9 +122,14 @@ def _row(event: Any, zone: str, settings: Settings) -> tuple:
     all_day = start == start.normalize() and end == end.normalize()
     late = datetime.timedelta() if all_day else settings.reading.after_midnight
     last = max(start, end - late - datetime.timedelta(seconds=1))
-    name = str(event.get("SUMMARY", "")).strip()
+    name = _without_year(str(event.get("SUMMARY", "")).strip(), start.year)
     place = str(event.get("LOCATION", "")).strip()
     return int(event[_LINE]), start.normalize(), last.normalize(), name, place, _kind(event, name, all_day), in_utc
+
+
+def _without_year(name: str, year: int) -> str:
+    """Holiday sites write "Easter break 2024", which would be a new event every year."""
+    return re.sub(rf"\s*\(?\b(?:{year - 1}|{year})(?:[-/](?:20)?\d\d)?\b\)?", "", name).strip() or name
 
 
 def _local(moment: datetime.date, zone: str) -> pd.Timestamp:

@@ -1,13 +1,13 @@
 """Which row of a list of stores or products belongs to which store or product of the sales."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
 from pipeline.data.findings import listing
-from pipeline.data.reading.headings import candidates
+from pipeline.data.reading.headings import VOCABULARIES, candidates, spelling
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 
@@ -26,18 +26,18 @@ class Sold:
     def _ids(self) -> dict[str, pd.Index]:
         return {key: pd.Index(self.rows[key].unique(), dtype="str") for key in ("store", "product") if key in self.rows}
 
-    def other_ids(self, key: str) -> dict[str, pd.Series]:
-        """By heading, the ids that the values of the sales' other identifying columns, such as a SKU, stand for."""
+    def beside(self, key: str, wanted: Callable[[str], bool]) -> dict[str, pd.Series]:
+        """For each `wanted` heading of the sales' sheets: the ids, indexed by the values that stand in their rows."""
         pairs: dict[str, list[pd.DataFrame]] = {}
         for sheet in self.sheets:
             ids = self.rows.loc[self.rows.index.isin(sheet.cells.index), key]
-            for heading in candidates(sheet.headings, SIDE_TABLES[f"{key}s"][key]):
-                codes = sheet.on_trial().labels(heading)
-                codes = codes[~codes.index.duplicated()].reindex(ids.index)
-                pair = pd.DataFrame({"code": codes.array, "id": ids.array}).dropna().drop_duplicates()
+            for heading in filter(wanted, sheet.headings):
+                values = sheet.on_trial().labels(heading)
+                values = values[~values.index.duplicated()].reindex(ids.index)
+                pair = pd.DataFrame({"value": values.array, "id": ids.array}).dropna().drop_duplicates()
                 pairs.setdefault(heading, []).append(pair.astype("str"))
         joined = {heading: pd.concat(parts).drop_duplicates() for heading, parts in pairs.items()}
-        return {heading: pair.set_index("code")["id"] for heading, pair in joined.items()}
+        return {heading: pair.set_index("value")["id"] for heading, pair in joined.items()}
 
 
 def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[str, pd.Series] | None:
@@ -53,12 +53,15 @@ def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[
     # Numbers under any other heading, such as a floor area, could equal some ids by chance.
     texts = [heading for heading in sheet.headings if heading not in likely and sheet.numeric_share(heading) < 0.5]
     columns = {heading: trial.labels(heading).astype("str") for heading in (*likely, *texts)}
-    lookups = {"": pd.Series(ids, ids)} | sold.other_ids(key)
+    lookups = {"": pd.Series(ids, ids)} | sold.beside(key, partial(_identifies, key))
     found = {
         (heading, through): looked_up(values, lookup)
         for through, lookup in lookups.items()
         for heading, values in columns.items()
     }
+    # So could a few words, such as a category that is called like a product.
+    enough = min(len(ids), len(sheet.cells)) / 2
+    found = {way: matched for way, matched in found.items() if way[0] in likely or matched.nunique() > enough}
     best = max(found, key=lambda way: found[way].nunique(), default=None)
     if best is None or found[best].isna().all():
         return None
@@ -69,6 +72,12 @@ def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[
     elif len(respelt := written[matched.notna() & (matched != written)]):
         sheet.log.notes.append(f"{sheet.name}: taken as the sales spell them: {listing(respelt.tolist())}.")
     return heading, matched.fillna(written)
+
+
+def _identifies(key: str, heading: str) -> bool:
+    """A mere `ID` or `No.` in the sales counts lines or receipts."""
+    code = key == "product" and spelling(heading).endswith(("sku", "plu", "barcode", "ean", "gtin", "upc"))
+    return code or spelling(heading) in VOCABULARIES["sales"][key]
 
 
 def looked_up(values: pd.Series, lookup: pd.Series) -> pd.Series:

@@ -103,6 +103,7 @@ SIDE_TABLES: dict[str, Vocabulary] = {
         + DESCRIPTION,
         "store": _STORE,
         "kind": ("kind",),
+        "end_time": words("end_time endet_um heure_de_fin hora_de_finalización ora_fine eindtijd"),
     },
 }
 DATE_PARTS: Vocabulary = {
@@ -116,6 +117,8 @@ STATION = words(
 )
 # Such a column is the kind only if it holds kinds: elsewhere it says "bank holiday" or "concert".
 MAYBE_KIND = words("type status art typ tipo soort rodzaj")
+YES = words("1 true yes y x ja oui sí sim wahr vrai")
+NO = words("0 false no n none nein non nee falsch faux no_holiday")
 KINDS = {
     "event": words("event holiday ereignis feiertag ferien événement fête evento festivo feriado evenement"),
     "closed": words(

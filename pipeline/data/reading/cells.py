@@ -1,12 +1,16 @@
 """Cells as text. Columns are parsed by their distinct values, of which even a large table has few."""
 
 import datetime
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 MISSING = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "<na>")
+_FEW_ROWS = 1000
+_UNIT = r"(?:[^\w\s]|[A-Z]{3}|[A-Z]{1,2}\$|kr|zł|Kč|Fr|[円元원]|\s)*"
+_FIGURE = re.compile(rf"{_UNIT}\d+(?:[.,' \xa0\u202f]\d{{2,3}})*(?:[.,]\d+)?{_UNIT}")
 
 
 def as_text(value: object) -> str:
@@ -28,7 +32,7 @@ def as_text(value: object) -> str:
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     """For each cell its position among the distinct texts, and those texts."""
-    if column.dtype == object:
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) != "string":
         column = column.map(as_text)
     codes, values = pd.factorize(column, use_na_sentinel=False)
     if isinstance(values, pd.CategoricalIndex):
@@ -54,12 +58,43 @@ def matches(column: pd.Series, pattern: str) -> np.ndarray:
     """Which cells start with `pattern`. A typed cell counts as text only in that it may be empty."""
     if is_typed(column):
         return column.isna().to_numpy() & bool(pd.Series([""]).str.match(pattern).iloc[0])
-    codes, texts = distinct(column)
-    return texts.str.match(pattern).to_numpy()[codes]
+    return _where(column, lambda texts: texts.str.match(pattern))
 
 
 def is_blank(column: pd.Series) -> np.ndarray:
-    return matches(column, r"\s*$")
+    if column.dtype == object:  # a small file's column, of which a folder may have thousands
+        return np.array([not as_text(cell).strip() for cell in column.to_numpy()], bool)
+    if is_typed(column):
+        return column.isna().to_numpy()
+    return _where(column, lambda texts: texts.str.strip() == "")
+
+
+def _where(column: pd.Series, test: Callable[[pd.Series], pd.Series]) -> np.ndarray:
+    """Which cells pass a test of texts. The categories of a large text file's column spare a look at its rows."""
+    categories = column.dtype.categories if isinstance(column.dtype, pd.CategoricalDtype) else None
+    if categories is not None and categories.dtype == "str" and len(categories) <= len(column) and not column.hasnans:
+        codes, texts = column.array.codes, pd.Series(categories)
+    else:
+        codes, texts = distinct(column)
+    passed = test(texts).to_numpy()
+    return passed.take(codes) if passed.any() else np.zeros(len(codes), bool)
+
+
+def blank_rows(cells: pd.DataFrame) -> np.ndarray:
+    """Each column is asked only about the rows that are blank so far, which are soon few."""
+    if len(cells) < _FEW_ROWS:
+        return np.array([not any(as_text(cell).strip() for cell in row) for row in cells.to_numpy(object)], bool)
+    blank = np.ones(len(cells), bool)
+    for _, column in cells.items():
+        if not blank.any():
+            break
+        blank[blank] = is_blank(column[blank])
+    return blank
+
+
+def is_figure(text: str) -> bool:
+    """Whether `text` is a number, with or without its currency."""
+    return bool(_FIGURE.fullmatch(text))
 
 
 def is_typed(column: pd.Series) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,20 @@ from pipeline.data.reading.times import parse_time
 from pipeline.settings.reading import DateOrder
 
 _MONTH_NAMES = (
-    "january januar janvier enero gennaio januari janeiro jänner",
-    "february februar février febrero febbraio februari fevereiro",
-    "march märz mars marzo maart março mrz mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio mei maio",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre diciembre dicembre dezembro",
+    "january januar janvier enero gennaio januari janeiro jänner stycznia",
+    "february februar février febrero febbraio februari fevereiro lutego",
+    "march märz mars marzo maart março mrz mrt marts marca",
+    "april avril abril aprile kwietnia",
+    "may mai mayo maggio mei maio maj maja",
+    "june juni juin junio giugno junho czerwca",
+    "july juli juillet julio luglio julho lipca",
+    "august août agosto augustus augusti sierpnia",
+    "september septembre septiembre settembre setembro września",
+    "october oktober octobre octubre ottobre outubro października",
+    "november novembre noviembre novembro listopada",
+    "december dezember décembre diciembre dicembre dezembro desember grudnia",
 )
-_MONTHS = {
+MONTHS = {
     plain(name)[:length]: month
     for month, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
@@ -43,6 +44,7 @@ _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )?"
 _NUMERIC = re.compile(
     _WEEKDAY + r"(\d{1,4}) ?([-/. 年년]) ?(\d{1,2}) ?[-/. 月월] ?(\d{1,4})[.日일]?(?: ?\(?[^\W\d]+\)?)?"
 )
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
 
@@ -64,15 +66,17 @@ def split_stamps(texts: pd.Series) -> pd.DataFrame:
 
 def parse_day(text: str, order: DateOrder) -> datetime.date | None:
     """None if `text` is no date. `order` matters only where the text itself leaves it open."""
+    if found := _ISO.fullmatch(text):
+        return _date(*found.groups())
     if re.fullmatch(r"[2-7]\d{4}", text):
         return _SERIAL_ZERO + datetime.timedelta(days=int(text))
     if found := re.fullmatch(r"((?:19|2\d)\d\d)([01]\d)(\d\d)(?:\.0+)?", text):
         return _date(*found.groups())
-    words = [word for word in re.findall(r"[^\W\d]+", text) if plain(word) in _MONTHS]
+    words = [word for word in re.findall(r"[^\W\d]+", text) if plain(word) in MONTHS]
     numbers = re.findall(r"\d+", text)
     if words and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return _date(year, str(_MONTHS[plain(words[-1])]), day)  # the last, as mardi and martes shorten to "mar"
+        return _date(year, str(MONTHS[plain(words[-1])]), day)  # the last, as mardi and martes shorten to "mar"
     if not (found := _NUMERIC.fullmatch(text)):
         return None
     first, _, second, third = found.groups()
@@ -81,9 +85,10 @@ def parse_day(text: str, order: DateOrder) -> datetime.date | None:
     return _date(third, first, second) if order == "month_first" else _date(third, second, first)
 
 
+@lru_cache(maxsize=4096)
 def looks_like_date(text: str) -> bool:
     """Whether `text` is a date in some order. A bare number is not taken for one."""
-    text = re.sub(r"[T ]\d+:.*", "", text.strip())
+    text = re.sub(r",?[T ]\d+:.*", "", text.strip())
     return not re.fullmatch(r"\d{5}", text) and bool(parse_day(text, "day_first") or parse_day(text, "month_first"))
 
 

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, listing
-from pipeline.data.reading.cells import as_text, is_blank, is_typed, matches, tidy
+from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure, is_typed, matches, tidy
 from pipeline.data.reading.dates import looks_like_date
-from pipeline.data.reading.headings import TOTAL, spelling
+from pipeline.data.reading.headings import TOTAL, VOCABULARIES, spelling
 from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.partial_dates import is_run_of_days
 from pipeline.data.reading.sheet import Sheet
 
 HEADER_WITHIN = 60
 _NO_HEADING = re.compile(r"(Unnamed: \d+|__index_level_\d+__)?")
+_MEASURES = frozenset(VOCABULARIES["sales"]["sales"])
 _UNNAMED = "(column {})"
 
 
@@ -25,8 +27,13 @@ def find_header(rows: Sequence[Sequence[str]], known: frozenset[str]) -> tuple[i
     def merit(row: Sequence[str]) -> tuple[int, int]:
         filled = [cell for cell in row if cell.strip()]
         recognised = {spelling(cell) for cell in filled if len(cell) < 100} & known
-        # One date makes it a row of data or a "Date: …" line, whereas a header may have a column for each day.
-        return 0 if recognised and sum(map(looks_like_date, filled)) == 1 else len(recognised), len(filled)
+        # A block of payments has many words for money, but the table has a word for each of its roles.
+        roles = len(recognised - _MEASURES) + bool(recognised & _MEASURES)
+        if is_run_of_days(filled):
+            return roles + 2, len(filled)
+        # A date or an amount makes it a row of data, or a line such as "Net sales, $410.00".
+        data = recognised and (sum(map(looks_like_date, filled)) == 1 or any(map(_is_amount, filled)))
+        return 0 if data else roles, len(filled)
 
     merits = [merit(row) for row in rows[:HEADER_WITHIN]] or [(0, 0)]
     widest = max(filled for _, filled in merits)
@@ -38,19 +45,26 @@ def find_header(rows: Sequence[Sequence[str]], known: frozenset[str]) -> tuple[i
     return merits.index(best), best
 
 
+def _is_amount(cell: str) -> bool:
+    return is_figure(cell) and bool(re.search(r"\d[.,]\d\d\b", cell)) and not looks_like_date(cell)
+
+
 def under_headings(body: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
     """`body` without its empty rows and its columns of nothing, under headings that are tidy and unique."""
     names = tidy(pd.Series([as_text(cell) for cell in header], dtype="str")).tolist()
     names = [_UNNAMED.format(at) if _NO_HEADING.fullmatch(name) else name for at, name in enumerate(names, 1)]
-    blank = [is_blank(body.iloc[:, at]) for at in range(len(names))]
-    kept = [at for at, name in enumerate(names) if not (is_unnamed(name) and blank[at].all())]
+    kept = [at for at, name in enumerate(names) if not (is_unnamed(name) and _is_empty(body.iloc[:, at]))]
     seen: Counter[str] = Counter()
     for at in kept:
         seen[names[at]] += 1
         names[at] += f" #{seen[names[at]]}" if seen[names[at]] > 1 else ""
-    filled = ~np.logical_and.reduce(blank) if blank else np.zeros(len(body), bool)
     cells = body.iloc[:, kept].set_axis([names[at] for at in kept], axis="columns")
-    return cells if filled.all() else cells[filled]
+    blank = blank_rows(cells.iloc[:, np.argsort([is_unnamed(name) for name in cells], kind="stable")])
+    return cells[~blank] if blank.any() else cells
+
+
+def _is_empty(column: pd.Series) -> bool:
+    return bool(is_blank(column.iloc[:HEADER_WITHIN]).all() and is_blank(column).all())
 
 
 def is_unnamed(heading: str) -> bool:

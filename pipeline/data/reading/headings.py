@@ -19,73 +19,116 @@ def column_name(heading: str) -> str:
     return re.sub(r"\W+", "_", heading.casefold()).strip("_") or heading
 
 
-def _words(text: str) -> tuple[str, ...]:
+@lru_cache(maxsize=4096)
+def words_of(heading: str) -> tuple[str, ...]:
+    """`pos_storeId` has the words pos, store and id."""
+    return tuple(map(plain, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+
+
+def spellings_of(text: str) -> tuple[str, ...]:
     return tuple(plain(word) for word in text.split())
 
 
 def _ids(nouns: str) -> tuple[str, ...]:
-    forms = "{} {}id id{} {}code code{} {}number {}nbr {}no {}nr {}nummer {}name name{} {}bezeichnung {}description"
-    return tuple(form.format(noun) for form in forms.split() for noun in _words(nouns))
+    forms = (
+        "{} {}id id{} {}code code{} {}number {}nbr {}no {}nr {}nummer {}name name{} {}bezeichnung {}description "
+        "{}title {}naam {}namn {}navn nom{} nomdu{} nomdel{} nombre{} nombredel{} nome{} nomedo{} nazwa{} nazwa{}u "
+        "n{} nde{} numero{} numerode{}"
+    )
+    return tuple(form.format(noun) for form in forms.split() for noun in spellings_of(nouns))
 
 
 # Earlier spellings win over later ones.
-_DATE = _words(
+_DATE = spellings_of(
     "date ds business_date trading_date sales_date sale_date order_date transaction_date invoice_date receipt_date "
     "datum data fecha dato дата 日付 日期 날짜 売上日 verkaufsdatum belegdatum date_time timestamp created_at "
-    "sold_at order_datetime transaction_datetime business_day day tag jour día giorno 日時"
+    "sold_at order_datetime transaction_datetime business_day day tag jour día giorno 日時 "
+    "bestelldatum rechnungsdatum date_de_vente date_de_commande fecha_de_venta data_vendita data_da_venda "
+    "verkoopdatum data_sprzedaży päivämäärä päivä pvm dátum dag dzień tarih ημερομηνία 销售日期"
 )
 _STORE = _ids(
     "store shop branch outlet location site restaurant filiale laden standort magasin boutique tienda sucursal "
-    "negozio ristorante loja winkel магазин 店舗 店舗名 门店 매장"
+    "negozio ristorante loja winkel магазин 店舗 店舗名 门店 매장 "
+    "geschäft verkaufsstelle succursale point_de_vente établissement punto_de_venta punto_vendita filial filiaal "
+    "vestiging butik butikk myymälä sklep prodejna üzlet κατάστημα"
 )
-_PRODUCT = _ids(
-    "product item article artikel produkt produit producto artículo prodotto articolo produto товар 商品 商品名 상품 "
-    "menu_item line_item"
-) + _words("sku plu unique_id product_detail description bezeichnung désignation")
-_QUANTITY = _words(
-    "sales y quantity qty units units_sold quantity_sold qty_sold sold items_sold sales_quantity sales_qty unit_sales "
-    "transaction_qty order_quantity line_item_quantity net_quantity count demand pieces menge anzahl stück absatz "
-    "verkauft quantité qté ventes cantidad unidades ventas quantità vendite quantidade vendas aantal количество "
-    "продажи 数量 販売数 销量 수량"
+_PRODUCT = (
+    *_ids(
+        "product item article artikel produkt produit producto artículo prodotto articolo produto товар 商品 商品名 "
+        "상품 menu_item line_item"
+    ),
+    *spellings_of("sku plu unique_id product_detail description bezeichnung désignation"),
+    *_ids("artigo vare vara artikkel tuote towar zboží termék produs προϊόν"),
+    *spellings_of("商品名称 单品名称 单品编码"),
 )
-_MONEY = _words(
-    "revenue net_sales gross_sales total_sales daily_sales sales_amount net_revenue turnover takings amount "
-    "total_amount line_total total umsatz betrag chiffre_d_affaires montant importe incasso omzet выручка 売上 金額"
+
+# The kinds of sales figure. Where a sheet has several of a kind, one of an earlier line wins.
+QUANTITIES = (
+    spellings_of("net_quantity net_qty net_items_sold net_units"),
+    spellings_of(
+        "sales y quantity qty units units_sold quantity_sold qty_sold sold items_sold sales_quantity sales_qty "
+        "unit_sales transaction_qty order_quantity line_item_quantity count demand pieces menge anzahl stück absatz "
+        "verkauft quantité qté ventes cantidad unidades ventas quantità vendite quantidade vendas aantal количество "
+        "продажи 数量 販売数 销量 수량"
+    ),
+    spellings_of(
+        "item_qty item_quantity total_quantity total_qty quantity_ordered verkaufsmenge stückzahl stk anz "
+        "quantité_vendue vendus cant uds qtà pezzi qtd qtde hoeveelheid verkocht antal antall määrä kpl ilość "
+        "množství počet mennyiség cantitate ποσότητα adet"
+    ),
+)
+NET_MONEY = spellings_of(
+    "net_sales net_revenue net_turnover net_takings nettoumsatz umsatz_netto netto_omzet ventes_nettes ca_ht "
+    "chiffre_d_affaires_ht ventas_netas vendite_nette vendas_líquidas nettoförsäljning nettosalg nettomyynti "
+    "sprzedaż_netto"
+)
+MONEY = (
+    NET_MONEY,
+    spellings_of(
+        "revenue total_sales daily_sales sales_amount turnover takings amount total_amount line_total total umsatz "
+        "betrag chiffre_d_affaires montant importe incasso omzet выручка 売上 金額"
+    ),
+    spellings_of("net netto net_amount net_total total_ht montant_ht nettobetrag wartość_netto"),
+    spellings_of(
+        "gross_sales gross_revenue gross_amount gross brutto bruttoumsatz umsatz_brutto bruto_omzet ventes_brutes "
+        "ca_ttc total_ttc montant_ttc ventas_brutas vendite_lorde lordo lordo_totale vendas_brutas wartość_brutto"
+    ),
+    spellings_of(
+        "total_price total_revenue order_total grand_total money erlös einnahmen tagesumsatz gesamtpreis gesamtbetrag "
+        "gesamt summe recette recettes ingresos facturación importo fatturato totale faturamento receita valor_total "
+        "bedrag totaal omsättning försäljning belopp summa totalt omsætning omsetning beløb beløp myynti obrót "
+        "sprzedaż utarg wartość tržba tržby forgalom vânzări 销售额 金额 매출"
+    ),
 )
 
 VOCABULARIES: dict[str, Vocabulary] = {
     "sales": {
         "date": _DATE,
-        "time": _words("time time_of_day order_time transaction_time sale_time hour uhrzeit zeit heure hora ora 時刻"),
+        "time": spellings_of(
+            "time time_of_day order_time transaction_time sale_time hour uhrzeit zeit heure hora ora 時刻 "
+            "tijd tid klockslag aika godzina čas 时间 扫码销售时间"
+        ),
         "store": _STORE,
         "product": _PRODUCT,
-        "sales": _QUANTITY + _MONEY,
-        "sold_out_at": _words("sold_out_at sold_out_time sell_out_time ausverkauft_um"),
-        "receipt": _ids("ticket receipt transaction order invoice bill bon beleg"),
+        # What may be a product's name, or something else's.
+        "name": spellings_of(
+            "name title items products articles beschreibung libellé nom nombre descripción concepto nome descrizione "
+            "descrição naam omschrijving namn navn beskrivning beskrivelse nimi nazwa název megnevezés наименование"
+        ),
+        "sales": tuple(spelling for tier in (*QUANTITIES, *MONEY) for spelling in tier),
+        "sold_out_at": spellings_of("sold_out_at sold_out_time sell_out_time ausverkauft_um"),
+        "receipt": _ids(
+            "ticket receipt transaction order invoice bill bon beleg check rechnung rechnungs bestell transaktions "
+            "commande facture pedido factura recibo scontrino ordine kvitto kvitterings kuitti paragon"
+        ),
     },
 }
 
-TOTAL = re.compile(
-    r"(?i)\W*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|gesamtergebnis|итого|合計|合计|합계)"
-    r"( général| general| ?\(.*\))?\W*$"
+TOTAL_WORD = (
+    r"(?:grand |sub-? ?|sous-)?(?:totals?|totale|totaal|totalt|totales|sum|summe|summa|suma|gesamt|gesamtsumme|"
+    r"gesamtergebnis|zwischensumme|tagessumme|razem|celkem|yhteensä|i alt|итого|合計|小計|合计|小计|합계)"
 )
-_NOT_A_QUANTITY = re.compile(
-    r"price|preis|prix|prezzo|precio|cost|discount|^(tax|vat|year|month|week|weekday|dayofweek|index|row|id)$"
-    r"|^(customer|staff|employee|cashier|till|register|table)(id|no|number)$"
-)
-_A_MEASURE = re.compile(
-    r"total|sales|revenue|umsatz|amount|quantity|qty|customers|guests|visitors|transactions|receipts|orders"
-    r"|promo|temperature|^(net|gross|rain)$"
-)
-
-
-def could_be_sold(heading: str) -> bool:
-    """False for the numbers that stand beside the sales in an export, such as prices and week numbers."""
-    return not _NOT_A_QUANTITY.search(plain(heading))
-
-
-def could_be_a_product(heading: str) -> bool:
-    return not _A_MEASURE.search(plain(heading))
+TOTAL = re.compile(rf"(?i)\W*{TOTAL_WORD}( général| general| generale| geral| ?\(.*\))?\W*$")
 
 
 def candidates(headings: Iterable[str], spellings: tuple[str, ...]) -> list[str]:
@@ -94,6 +137,7 @@ def candidates(headings: Iterable[str], spellings: tuple[str, ...]) -> list[str]
     return sorted((heading for heading in rank if rank[heading] < len(spellings)), key=rank.__getitem__)
 
 
+@lru_cache(maxsize=4096)
 def spelling(heading: str) -> str:
     return plain(re.sub(r"[(\[（].*[)\]）]\s*$", "", heading))
 

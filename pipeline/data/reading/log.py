@@ -24,6 +24,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     errors: list[Finding] = field(default_factory=list)
+    totals: list[pd.Series] = field(default_factory=list)  # by place, how a printed total differs; empty if not
     choices: dict[str, list[Any]] = field(default_factory=dict)
 
     def enter(self, file: str) -> int:

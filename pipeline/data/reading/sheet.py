@@ -1,6 +1,8 @@
 """A table's cells under their headings, and the typed columns that are read from them."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -16,10 +18,16 @@ from pipeline.data.reading.numbers import likely_mark, proven_mark, readings
 from pipeline.data.reading.times import parse_time
 from pipeline.data.writing import FORMULA_START
 from pipeline.settings import Settings
+from pipeline.settings.reading import DateOrder
 
-_YES = ("yes", "y", "true", "t", "x", "on", "ja", "j", "oui", "si", "sí", "sì", "wahr", "vrai", "✓")
-_NO = ("no", "n", "false", "f", "off", "nein", "non", "nee", "falsch", "faux")
+YES = ("yes", "y", "true", "t", "x", "on", "ja", "j", "oui", "si", "sí", "sì", "wahr", "vrai", "✓")
+NO = ("no", "n", "false", "f", "off", "nein", "non", "nee", "falsch", "faux")
 _CUSTOMARY_DECIMAL = {",": "point", ";": "comma"}
+_SAMPLE, _COLUMNS_ASKED = 2000, 40
+
+
+class AmbiguousDates(Unreadable):
+    """Nothing in the sheet tells the order of day and month."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +39,12 @@ class Sheet:
     log: Log
     separator: str | None = None  # of a text file
     titles: dict[int, list[list[str]]] = field(default_factory=dict)  # the rows above the header, by file number
+    usual_order: DateOrder | None = None  # for dates that do not settle it themselves
+    turned: bool = False  # from a report that was printed the other way round, so that places may repeat
 
-    @property
+    @cached_property
     def name(self) -> str:
-        numbers = np.unique(self.cells.index // ROWS_PER_FILE)
+        numbers = pd.unique(self.numbered_files())
         return self.log.files[numbers[0]] + (f" and {len(numbers) - 1} more" if len(numbers) > 1 else "")
 
     @property
@@ -44,12 +54,28 @@ class Sheet:
     def only(self, rows: np.ndarray) -> Self:
         return self if rows.all() else replace(self, cells=self.cells[rows])
 
+    def numbered_files(self) -> np.ndarray:
+        """For each row, the number of its file."""
+        return self.cells.index.to_numpy() // ROWS_PER_FILE
+
+    @cached_property
+    def sample(self) -> Self:
+        """Enough rows to judge a column by, on trial. They are drawn at random, since files have rhythms."""
+        size = len(self.cells)
+        drawn = np.sort(np.random.default_rng(0).choice(size, min(size, _SAMPLE), replace=False))
+        return replace(self.on_trial(), cells=self.cells.iloc[drawn])
+
     def on_trial(self) -> Self:
         """The same cells, to try a reading on without the user hearing of it."""
         return replace(self, log=Log(self.log.files))
 
     def is_empty(self, heading: str) -> bool:
-        return bool(is_blank(self.cells[heading]).all())
+        return bool(is_blank(self.sample.cells[heading]).all() and is_blank(self.cells[heading]).all())
+
+    def texts(self, heading: str) -> pd.Series:
+        """Each cell as tidy text."""
+        codes, texts = self._texts(heading)
+        return texts.take(codes).set_axis(self.cells.index)
 
     def report(self, roles: dict[str, str], unused: list[str], hint: str = "") -> None:
         mapping = ", ".join(role if role == heading else f"{role} = {heading!r}" for role, heading in roles.items())
@@ -61,9 +87,11 @@ class Sheet:
         """Text as it stands but for outer spaces, as a categorical. Only an empty cell is missing: `NA` is a name."""
         codes, raw = distinct(self.cells[heading])
         texts = tidy(raw)
-        padded = (raw != raw.str.strip()) & (texts != "") & texts.isin(raw[raw == raw.str.strip()])
+        padded = (raw != raw.str.strip()) & (texts != "")
+        if padded.any():
+            padded &= texts.isin(raw[~padded])
         self.log.warn(self._shown(heading, padded.to_numpy()[codes]), "outer spaces were taken off names.", heading)
-        if self.separator:
+        if self.separator and texts.str.startswith(("=", "'")).any():
             texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True)  # how exports keep a spreadsheet off 007
             texts = texts.str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
         if texts.str.fullmatch(r"(\d+\.0)?").all():  # whole numbers that have been through a float column
@@ -90,7 +118,7 @@ class Sheet:
             parsed, ambiguous = self._decimal_values(heading, codes, texts, small)
             absent = is_missing(texts) | ambiguous
             if yes_no:
-                yes, no = (texts.str.lower().isin(words).to_numpy() for words in (_YES, _NO))
+                yes, no = (texts.str.lower().isin(words).to_numpy() for words in (YES, NO))
                 if yes.any() and (yes | absent).all():  # only the days that have it are ticked
                     no = (texts == "").to_numpy()
                 parsed = np.where(yes, 1.0, np.where(no, 0.0, parsed))
@@ -107,7 +135,7 @@ class Sheet:
             return (column.astype(float) * 3600).round() / 3600
         codes, texts = self._texts(heading)
         hours = np.array([parse_time(text) for text in texts], float)
-        bad = np.isnan(hours) & ~is_missing(texts) & ~texts.str.lower().isin(_NO).to_numpy()
+        bad = np.isnan(hours) & ~is_missing(texts) & ~texts.str.lower().isin(NO).to_numpy()
         self.log.error(self._shown(heading, bad[codes]), "values are not times of day. Write them like 14:30.", heading)
         return pd.Series(hours[codes], self.cells.index)
 
@@ -117,15 +145,7 @@ class Sheet:
         texts = {heading: self._texts(heading) for heading in headings if heading not in typed}
         parts = {heading: split_stamps(distinct_texts) for heading, (_, distinct_texts) in texts.items()}
         days = list(dict.fromkeys(day for part in parts.values() for day in part["day"].unique()))
-        stated = self.settings.reading.date_order
-        order, *rivals = [stated] if stated else possible_orders(days)
-        if rivals:
-            example = next(day for day in days if parse_day(day, order) != parse_day(day, rivals[0]))
-            choices = " or ".join(f"reading.date_order={choice}" for choice in (order, *rivals))
-            message = f"dates such as {example!r} are ambiguous, and no row settles the order of day and month."
-            raise Unreadable(self.name, f"{message} Set {choices}.", headings[0])
-        if any(parse_day(day, "day_first") != parse_day(day, "month_first") for day in days):
-            self.log.settle("date_order", order)
+        order = self.date_order(days, headings[0])
         parsed = pd.Series([parse_day(day, order) for day in days], days, "datetime64[us]")
         columns = []
         for heading in headings:
@@ -139,6 +159,21 @@ class Sheet:
                 stamps, missing = pd.Series(local[codes], self.cells.index), is_missing(distinct_texts)[codes]
             columns.append(self._checked(stamps, missing, heading, order, required=heading == headings[0]))
         return columns
+
+    def date_order(self, days: list[str], heading: str | None = None) -> DateOrder:
+        """The one order of day and month in which all of `days` are read."""
+        stated = self.settings.reading.date_order
+        order, *rivals = [stated] if stated else possible_orders(days)
+        if rivals and self.usual_order and self.usual_order in (order, *rivals):
+            order = self.usual_order
+        elif rivals:
+            example = next(day for day in days if parse_day(day, order) != parse_day(day, rivals[0]))
+            choices = " or ".join(f"reading.date_order={choice}" for choice in (order, *rivals))
+            message = f"dates such as {example!r} are ambiguous, and no row settles the order of day and month."
+            raise AmbiguousDates(self.name, f"{message} Set {choices}.", heading)
+        if any(parse_day(day, "day_first") != parse_day(day, "month_first") for day in days if not day[:4].isdigit()):
+            self.log.settle("date_order", order)
+        return order
 
     def _checked(self, stamps: pd.Series, missing: np.ndarray, heading: str, order: str, required: bool) -> pd.Series:
         first, last = limits.YEARS[0], limits.YEARS[-1]
@@ -173,9 +208,12 @@ class Sheet:
         if small or not doubtful.any():
             return np.where(np.abs(point) > np.abs(comma), comma, np.where(np.isnan(point), comma, point)), False
         mark = self.settings.reading.decimal or proven_mark(point, comma)
+        mixed = (np.isnan(point) != np.isnan(comma)).any()
+        if mark is None and not mixed:
+            mark = self._mark_of_other_columns(heading)
+            mark = mark if likely_mark(point, comma, mark) else None
         if mark is None:
             shown = self._shown(heading, doubtful[codes])
-            mixed = (np.isnan(point) != np.isnan(comma)).any()
             mark = None if mixed else likely_mark(point, comma, _CUSTOMARY_DECIMAL.get(self.separator or ""))
             if mark:
                 message = f"the decimal mark was taken to be a {mark}. Set reading.decimal to confirm or change that."
@@ -187,6 +225,12 @@ class Sheet:
         settled = {"comma": comma, "point": point}.get(mark or "", np.nan)
         return np.where(doubtful, settled, np.fmax(point, comma)), doubtful & (mark is None)
 
+    def _mark_of_other_columns(self, heading: str) -> str | None:
+        """`4.50` in one column shows that `2.000` in the next is two."""
+        columns = [self.sample._texts(other)[1] for other in self.headings[:_COLUMNS_ASKED] if other != heading]
+        amounts = [texts[texts.str.fullmatch(r"\D{0,4}\d[\d.,]*[.,]\d\d\D{0,4}")] for texts in columns]
+        return proven_mark(*readings(pd.concat(amounts))) if amounts else None
+
     def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
         codes, texts = distinct(self.cells[heading])
         return codes, tidy(texts, "NFKC")
@@ -195,7 +239,16 @@ class Sheet:
         return self.cells[heading][rows]
 
 
-def joined(sheets: list[Sheet]) -> Sheet:
-    """Sheets that have the same headings, one below the other."""
-    titles = {number: rows for sheet in sheets for number, rows in sheet.titles.items()}
-    return replace(sheets[0], cells=stack([sheet.cells for sheet in sheets]), titles=titles)
+def joined(sheets: list[Sheet]) -> list[Sheet]:
+    """Files of one form become one sheet, so that any of them can settle how dates and numbers are written in all."""
+    alike: dict[tuple, list[Sheet]] = defaultdict(list)
+    for sheet in sorted(sheets, key=lambda sheet: sheet.cells.index[0]):
+        alike[sheet.separator, *sheet.headings].append(sheet)
+    return [
+        replace(
+            same[0],
+            cells=stack([sheet.cells for sheet in same]),
+            titles={file: rows for sheet in same for file, rows in sheet.titles.items()},
+        )
+        for same in alike.values()
+    ]

@@ -1,6 +1,5 @@
 """From a table's files, or a frame, to its sheets."""
 
-from collections import defaultdict
 from decimal import Decimal
 
 import numpy as np
@@ -25,8 +24,8 @@ from pipeline.settings import Settings
 
 
 def load_sheets(table: str, sources: list[Source], sold: Sold, settings: Settings, log: Log) -> list[Sheet]:
-    """Files of one form are joined, so that any of them can settle how dates and numbers are written in all."""
-    alike: dict[tuple, list[Sheet]] = defaultdict(list)
+    """One sheet for each form that the table's files have."""
+    sheets = []
     rows = 0
     for file, parts in datasets(sources).items():
         with log.attempt():
@@ -34,11 +33,10 @@ def load_sheets(table: str, sources: list[Source], sold: Sold, settings: Setting
                 if sheet.cells.empty:
                     log.notes.append(f"{file}: there are no rows below the header.")
                     continue
-                sheet = with_partitions(sheet, file)
-                alike[sheet.separator, *sheet.headings].append(sheet)
+                sheets.append(with_partitions(sheet, file))
                 rows += len(sheet.cells)
         limits.check_size(table, rows, limits.ROWS, "rows")
-    return [joined(sheets) for sheets in alike.values()]
+    return joined(sheets)
 
 
 def sheet_of_frame(frame: pd.DataFrame, file: str, settings: Settings, log: Log) -> Sheet:

@@ -41,7 +41,7 @@ def read_text_file(data: bytes, file: str, table: str, known: frozenset[str], se
     parsed = _parse(data, separator, widest + 1, file)
     parsed.index += log.enter(file)
     body = parsed.iloc[position + 1 :]
-    if b'"' in data:
+    if len(parsed) < data.count(b"\n", 0, -1) + 1:  # some cell holds a line break
         swallowed = rf"(?s).*\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 1), 5)}}}"
         # A price list's descriptions may well have several lines.
         report = log.error if table == "sales" else log.warn

@@ -1,22 +1,33 @@
-"""The daily sales table, from any number of sheets."""
+"""From sheets of sales, in any layout, to the daily table. Each stage has a file; `_read_sheet` gives their order."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import get_args
 
 import pandas as pd
 
-from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
-from pipeline.data.reading import limits
-from pipeline.data.reading.cells import stack
-from pipeline.data.reading.headings import TOTAL
-from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
-from pipeline.data.reading.sales.rows import read_sales_rows
-from pipeline.data.reading.sales.tabs import with_tabs_as_ids
-from pipeline.data.reading.sheet import Sheet
-from pipeline.data.tables import id_columns
-
-_CONFLICT = "Keep one; or set reading.layout=lines to sum them; or name a missing store or product with --column."
+from pipeline.data.reading import tills
+from pipeline.data.reading.header import check_unrepeated
+from pipeline.data.reading.log import Log
+from pipeline.data.reading.sales import (
+    dating,
+    filling,
+    measures,
+    periods,
+    printed,
+    series,
+    tabs,
+    titles,
+    totals,
+    turning,
+    voids,
+)
+from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sales.days import daily_table
+from pipeline.data.reading.sales.roles import named_columns
+from pipeline.data.reading.sales.rows import SalesRows, series_rows, typed_rows
+from pipeline.data.reading.sheet import AmbiguousDates, Sheet
+from pipeline.settings.reading import SalesRole
 
 
 def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFrame | None:
@@ -24,80 +35,70 @@ def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFr
 
     `known` names the known-ahead columns. Only those that the settings name must be there.
     """
-    parts = {}
+    sheets = turning.upright(printed.without_empty_reports(sheets))
+    stores = {titles.titled_store(sheet, file) for sheet in sheets for file in sheet.titles} - {None}
+    parts: dict[str, SalesRows] = {}
+    ambiguous = []
     for sheet in sheets:
         with log.attempt():
-            parts[sheet.name] = read_sales_rows(sheet, known)
+            try:
+                parts[sheet.name] = _read_sheet(sheet, known, len(stores) > 1)
+            except AmbiguousDates:
+                ambiguous.append(sheet)
+    for sheet in ambiguous:  # other files may have settled the order of day and month
+        with log.attempt():
+            settled = replace(sheet, usual_order=log.settled().get("date_order"))
+            parts[sheet.name] = _read_sheet(settled, known, len(stores) > 1)
+    totals.report(log)
     if not parts:
         return None
-    told_apart = with_tabs_as_ids([part.rows for part in parts.values()], sheets[0].settings.reading, log)
+    reading = sheets[0].settings.reading
+    told_apart = tabs.with_tabs_as_ids([part.rows for part in parts.values()], reading, log)
     parts = {name: replace(part, rows=rows) for (name, part), rows in zip(parts.items(), told_apart, strict=True)}
-    name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
-    for other, part in parts.items():
-        if id_columns(part.rows) != ids:
-            raise Unreadable(other, f"its store and product columns differ from those of {name}. Give all the same.")
-    key = ["date", *ids]
-    days = [part.rows for part in parts.values() if not part.are_lines]
-    if lines := [part.rows for part in parts.values() if part.are_lines]:
-        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, known, log))
-    sales = _one_row_a_day(stack(days).dropna(subset="date"), key, log)
-    if sales["sales"].isna().all():
-        if log.errors:
-            return None
-        raise Unreadable(name, "no row has a number for its sales. Add at least one day of sales.")
-    log.warn(
-        described(sales.loc[sales["sales"] < 0, [*key, "sales"]]), "days that net below zero became zero.", "sales"
-    )
-    sales = sales.assign(sales=sales["sales"].clip(lower=0) + 0.0)  # adding 0 turns -0.0 into 0.0
-    limits.check_extent(sales, name, log)
-    for column in ids:
-        _check_names(sales[column], name, log)
-    order = [*key, "sales", *(column for column in dict.fromkeys(("sold_out_at", *known)) if column in sales)]
-    return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
+    if not log.errors and reading.layout != "days":
+        periods.check_daily([part.rows for part in parts.values()], next(iter(parts)))
+    return daily_table(parts, known, log)
 
 
-def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log) -> pd.DataFrame:
-    """A day's record replaces the row that only held its plan."""
-    planned = rows["sales"].isna().to_numpy()
-    if not planned.any():
-        return one_row_each(rows, key, log, _CONFLICT)
-    both = pd.concat([one_row_each(part, key, log, _CONFLICT) for part in (rows[~planned], rows[planned])])
-    replaced = both.duplicated(key).to_numpy()
-    if not replaced.any():
-        return both
-    log.note(described(both.loc[replaced, key]), "rows without sales gave way to the same days' records.")
-    values = [column for column in both if column not in key]
-    filled = both.groupby(key, observed=True)[values].transform("first")
-    return both.assign(**{column: filled[column].to_numpy() for column in values})[~replaced]
+def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool) -> SalesRows:
+    if till := tills.recognise(sheet.headings):
+        sheet.log.notes.append(f"{sheet.name}: recognised as an export from {till.till} ({till.name}).")
+        sheet = replace(sheet, usual_order=sheet.usual_order or till.date_order)
+    columns = named_columns(sheet, known, till)
+
+    # Every row gets its day and its store, and what is not a sale is set aside.
+    sheet, columns = dating.with_dates(sheet, columns)
+    sheet, columns = series.with_titled_stores(sheet, columns, titles_name_stores)
+    sheet, printed_totals = totals.split_off(sheet, columns)
+    sheet = printed.without_headings(sheet, columns)
+    sheet = filling.filled_down(sheet, columns)
+    sheet = voids.only_sale_lines(sheet, columns)
+
+    # The rows that are left show what the series are, and which figure is their sales.
+    sheet, columns = series.with_stores_complete(sheet, columns)
+    columns = series.with_rows_told_apart(sheet, columns)
+    columns = measures.with_measure(sheet, columns)
+    check_unrepeated(sheet, columns.used)
+    sheet = printed.without_details(sheet, columns)
+    sheet, printed_totals = totals.split_off_by_sums(sheet, printed_totals, columns)
+
+    rows = typed_rows(sheet, columns)
+    weights = voids.line_weights(sheet, columns, rows)
+    totals.check_columns(sheet, printed_totals, columns, weights)
+    part = series_rows(sheet, columns, rows, weights)
+    if part.are_lines:
+        series.remark_on_what_is_summed(sheet, columns)
+    _report(sheet, columns, part.are_lines)
+    return part
 
 
-def _sum_lines(lines: pd.DataFrame, key: list[str], known: Sequence[str], log: Log) -> pd.DataFrame:
-    """Lines that have a time or a receipt are summed across files. Others are summed by file, and compared as days."""
-    identity = [column for column in ("moment", "receipt") if column in lines]
-    file = lines.index.to_numpy() // ROWS_PER_FILE
-    traceable = lines[identity].notna().any(axis="columns").groupby(file).transform("any").to_numpy()
-    lines = lines.assign(**{"(place)": lines.index, "(batch)": file * ~traceable - traceable})
-    if len(set(file[traceable])) > 1:
-        # Two like lines in one file are two sales; the nth of them in another file is the same sale again.
-        same = ["(batch)", *key, *identity, "sales"]
-        nth = lines.groupby([file, *same], dropna=False, observed=True).cumcount()
-        again = lines.assign(**{"(nth)": nth.to_numpy()}).duplicated([*same, "(nth)"]).to_numpy()
-        log.warn(described(lines.loc[again, key]), "till lines that an earlier file also has were counted once.")
-        lines = lines[~again]
-    groups = lines.groupby(["(batch)", *key], observed=True, sort=False)
-    if lines["sales"].isna().any():
-        uncounted = lines["sales"].isna().to_numpy() & (groups["sales"].transform("count") > 0).to_numpy()
-        log.warn(described(lines.loc[uncounted, key]), "till lines without a quantity were left out.", "sales")
-    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(known, "mean")
-    days = groups.agg({column: way for column, way in how.items() if column in lines})
-    days["sales"] = groups["sales"].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
-    log.notes.append(f"{len(lines):,} till lines were summed to {len(days):,} daily figures.")
-    return days.reset_index().set_index("(place)").rename_axis(None).drop(columns="(batch)")
-
-
-def _check_names(column: pd.Series, file: str, log: Log) -> None:
-    names = pd.Series(column.unique()).astype("str")
-    warn_of_like_names(column, file, log)
-    if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name)]):
-        message = f"{listing(totals)} is forecast as a {column.name}. Delete its rows if they are subtotals."
-        log.warnings.append(Finding(file, message, column.name))
+def _report(sheet: Sheet, columns: SalesColumns, are_lines: bool) -> None:
+    """Tells the user how the sheet was understood, and records the settings that say the same."""
+    roles = {role: heading for role, heading in columns.roles.items() if heading not in (DATE, STORE)}
+    hint = " List in known_ahead any whose values you know in advance."
+    sheet.report(roles | columns.known, columns.spare(sheet), hint)
+    # The headings of a turned report are not the file's, and no layout describes a report or a wide sheet fully.
+    named = {role: heading for role, heading in roles.items() if role in get_args(SalesRole)}
+    sheet.log.settle("columns", None if sheet.turned else named)
+    plain_table = not (sheet.turned or columns.is_report or columns.products)
+    sheet.log.settle("layout", ("lines" if are_lines else "days") if plain_table else None)

@@ -1,0 +1,144 @@
+"""Which figure is the sales. Where there is none, lines are counted."""
+
+from itertools import permutations
+
+import numpy as np
+
+from pipeline.data.findings import Finding, listing
+from pipeline.data.reading.header import is_unnamed
+from pipeline.data.reading.headings import MONEY, QUANTITIES, TOTAL, VOCABULARIES, candidates, plain
+from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.sales import evidence, wide, words
+from pipeline.data.reading.sales.columns import SalesColumns
+from pipeline.data.reading.sheet import Sheet
+
+_CHOOSE = "Choose with --column sales=HEADING"
+# Words for what was sold that do not say whether it is counted or paid.
+_EITHER = ("sales", "ventes", "ventas", "vendite", "vendas", "продажи", "amount")
+_MOST_FACTORS = 8
+
+
+def with_measure(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
+    if not columns.lacks("sales"):
+        return columns
+    layout = sheet.settings.reading.layout
+    spare = [name for name in columns.spare(sheet) if not is_unnamed(name) and name not in columns.summed_over]
+    figures = [heading for heading in spare if evidence.holds_numbers(sheet, heading)]
+    numeric = [heading for heading in figures if words.could_be_sold(heading)]
+    if layout == "wide":
+        return wide.with_products(sheet, columns, wide.stated_products(numeric))
+    if told := _told_by_till(sheet, columns):
+        return columns.with_role("sales", told)
+    if products := wide.found_products(sheet, columns, numeric):
+        return wide.with_products(sheet, columns, products)
+    if not any(map(words.is_a_measure, numeric)):
+        # Empty sales may belong to days still to come, and text among them is for the parser to name.
+        if unread := [name for name in candidates(spare, VOCABULARIES["sales"]["sales"]) if _is_usual(name)]:
+            return columns.with_role("sales", unread[0])
+        if layout == "lines":
+            return columns
+    if chosen := _best(sheet, columns, numeric, figures):
+        return columns if _is_only_a_price(sheet, columns, chosen) else columns.with_role("sales", chosen)
+    return _unnamed(sheet, columns, [heading for heading in numeric if not TOTAL.match(heading)])
+
+
+def _told_by_till(sheet: Sheet, columns: SalesColumns) -> str | None:
+    if not (till := columns.till):
+        return None
+    quantity, money = till.heading("quantity", sheet.headings), till.heading("money", sheet.headings)
+    return (quantity or money) if "product" in columns.roles else (money or quantity)
+
+
+def _best(sheet: Sheet, columns: SalesColumns, numeric: list[str], figures: list[str]) -> str | None:
+    """With products a quantity wins over money. Without, money does if it is net sales or the rows are a till's."""
+    counts, money = _by_kind(sheet, numeric, figures)
+    by_quantity = "product" in columns.roles and bool(counts)
+    usual = [heading for heading in numeric if _is_usual(heading)]
+    own = next((heading for heading in numeric if plain(heading) == "sales"), None)
+    if own and not (by_quantity and own in money):
+        if others := [heading for heading in usual if heading != own]:
+            message = f"{listing([own, *others])} could each be the sales. The first was taken. {_CHOOSE}."
+            sheet.log.warnings.append(Finding(sheet.name, message))
+        return own
+    counts, money = _best_named(counts, QUANTITIES), _best_named(money, MONEY)
+    if by_quantity:
+        rivals = counts
+    else:
+        rivals = [heading for heading in (*counts, *money) if heading in usual] or [*counts, *money]
+        if any(name in money for name in rivals) and (
+            columns.timed or columns.is_report or words.tier(money[0], MONEY) == 0
+        ):
+            rivals = money
+    cells = sheet.cells[rivals].astype(object) if len(rivals) > 1 else None
+    if cells is not None and not all(cells[heading].equals(cells[rivals[0]]) for heading in rivals[1:]):
+        raise _question(sheet, columns, rivals)
+    return rivals[0] if rivals else None
+
+
+def _is_only_a_price(sheet: Sheet, columns: SalesColumns, heading: str) -> bool:
+    """Where each line is one item at its price, the number of lines is the quantity."""
+    lines = columns.timed and "product" in columns.roles and words.hints_at_money(heading) and not _is_usual(heading)
+    return lines and evidence.is_price_of_one(sheet, heading, columns.roles["product"])
+
+
+def _is_usual(heading: str) -> bool:
+    """Whether the heading means sales wherever it stands, which `Net` and `Money` do not."""
+    return words.tier(heading, QUANTITIES) in (0, 1) or words.tier(heading, MONEY) in (0, 1, 3)
+
+
+def _best_named(headings: list[str], tiers: tuple[tuple[str, ...], ...]) -> list[str]:
+    ranks = {name: len(tiers) if (rank := words.tier(name, tiers)) is None else rank for name in headings}
+    return [heading for heading in headings if ranks[heading] == min(ranks.values())]
+
+
+def _by_kind(sheet: Sheet, numeric: list[str], figures: list[str]) -> tuple[list[str], list[str]]:
+    """The columns of counts and of money: by their headings, and by their cells where those leave it open."""
+    counts = [name for name in numeric if words.hints_at_quantity(name) and plain(name) not in _EITHER]
+    money = [name for name in numeric if words.hints_at_money(name) and plain(name) not in _EITHER]
+    undecided = [name for name in numeric if name not in (*counts, *money)]
+    count, amount = _factors(sheet, figures) if undecided and len(numeric) > 1 else (None, None)
+    whole = bool(undecided) and any(evidence.is_whole(sheet, heading) for heading in counts)
+    for heading in undecided:
+        if heading in (count, amount):
+            (counts if heading == count else money).append(heading)
+        elif plain(heading) in _EITHER:
+            paid = evidence.shows_currency(sheet, heading) or (whole and not evidence.is_whole(sheet, heading))
+            (money if paid or not words.hints_at_quantity(heading) else counts).append(heading)
+    return counts, money
+
+
+def _factors(sheet: Sheet, figures: list[str]) -> tuple[str | None, str | None]:
+    """The count and the amount, if one column is another times a price."""
+    if not 3 <= len(figures) <= _MOST_FACTORS:
+        return None, None
+    values = {heading: evidence.figures(sheet, heading) for heading in figures}
+    for count, price, amount in permutations(figures, 3):
+        priced = not words.could_be_sold(price) or np.nansum(values[price]) > np.nansum(values[count])
+        possible = priced and words.could_be_sold(count) and words.could_be_sold(amount)
+        if possible and evidence.is_product_of(values[amount], values[count], values[price]):
+            return count, amount
+    return None, None
+
+
+def _unnamed(sheet: Sheet, columns: SalesColumns, numeric: list[str]) -> SalesColumns:
+    """No heading says sales."""
+    if not numeric:
+        return columns
+    lines = bool(columns.of("time", "receipt"))
+    if len(numeric) == 1 and not lines and sheet.cells[numeric[0]].nunique() > 2:
+        message = f"no heading says sales, so the only column of numbers was taken. {_CHOOSE} to confirm it."
+        sheet.log.warnings.append(Finding(sheet.name, message, numeric[0]))
+        return columns.with_role("sales", numeric[0])
+    raise _question(sheet, columns, numeric)
+
+
+def _question(sheet: Sheet, columns: SalesColumns, rivals: list[str]) -> Unreadable:
+    """Offers only the remedies that could be right for this sheet."""
+    remedies = [_CHOOSE]
+    named = [heading for heading in rivals if words.is_a_measure(heading) or words.is_rival(heading)]
+    if "product" not in columns.roles and not named and len(wide.stated_products(rivals)) > 1:
+        remedies.append("set reading.layout=wide if each of them is a product")
+    if columns.timed and not named:
+        remedies.append("use --column sales= to count each row as one sale")
+    each = "each " * (len(rivals) > 1)
+    return Unreadable(sheet.name, f"{listing(rivals)} could {each}be the sales. {'; or '.join(remedies)}.")

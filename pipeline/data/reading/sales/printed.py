@@ -1,0 +1,95 @@
+"""The lines of a printed report that are not sales: headings of sections, modifiers, averages and closed days."""
+
+import re
+
+import numpy as np
+
+from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure, is_missing, matches
+from pipeline.data.reading.header import data_rows
+from pipeline.data.reading.headings import TOTAL, VOCABULARIES, candidates, spellings_of, words_of
+from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.sales import evidence, words
+from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sheet import Sheet
+
+_AVERAGE = r"(?i)\W*(daily )?(average|avg|mean|median|durchschnitt|mittelwert|moyenne|promedio|media)\b"
+_SECTION = r"(?i)\D*$|(week|wk|kw|semaine|semana|page|seite)\W*\d|[^\W\d]+,? \d{4}$"
+_MODIFIER = spellings_of("modifier modifiers option options extra extras addon")
+_LONGEST_EMPTY_REPORT = 20
+_MARKED = r"\s*(?:[+>↳»]|- )\s*\S"
+_CLOSED = (
+    r"(?i)\s*(closed|shut|holiday|geschlossen|ruhetag|feiertag|fermé|férié|cerrado|chiuso|fechado|gesloten|stängt)\W*$"
+)
+
+
+def without_empty_reports(sheets: list[Sheet]) -> list[Sheet]:
+    """Among a till's daily reports, that of a closed day has titles but no table, and so another form."""
+    kept = [sheet for sheet in sheets if len(sheets) == 1 or not _is_empty_report(sheet)] or sheets
+    for sheet in sheets:
+        if not any(sheet is other for other in kept):
+            sheet.log.notes.append(f"{sheet.name}: there are no sales in this report.")
+    return kept
+
+
+def _is_empty_report(sheet: Sheet) -> bool:
+    tabular = candidates(sheet.headings, (*VOCABULARIES["sales"]["date"], *VOCABULARIES["sales"]["product"]))
+    if tabular or len(sheet.cells) > _LONGEST_EMPTY_REPORT * len(sheet.titles):
+        return False
+    texts = [*sheet.headings, *map(as_text, sheet.cells.to_numpy().ravel())]
+    return not any(is_figure(text) and re.search("[1-9]", text) for text in texts)
+
+
+def without_headings(sheet: Sheet, columns: SalesColumns) -> Sheet:
+    """Without the rows that only head a section, repeat the header or end the page."""
+    cells = sheet.cells.drop(columns=[DATE, STORE], errors="ignore")
+    date = columns.own_date
+    suspect = matches(cells[date], _SECTION) if date else np.ones(len(cells), bool)
+    rows = cells[suspect]
+    filled = np.column_stack([~is_blank(column) for _, column in rows.items()])
+    lone = filled.sum(axis=1) == 1
+    lone[lone] = [not is_figure("".join(map(as_text, row))) for row in rows[lone].to_numpy()]
+    if date:
+        # In a list of dates and products, a product alone is a sale that lacks its date.
+        lone &= len(cells.columns) > 2 or (filled[:, rows.columns.get_loc(date)] & (len(cells.columns) == 2))
+        passed = lone | matches(rows[date], _AVERAGE)
+    else:
+        repeated = (rows.astype(object) == rows.columns).sum(axis="columns").to_numpy() >= min(2, len(rows.columns))
+        counted = not any(words.is_a_measure(each) or evidence.holds_numbers(sheet, each) for each in rows)
+        passed = (lone & (not counted)) | repeated | ~filled.any(axis=1)
+    kept = ~suspect
+    kept[suspect] = ~passed
+    if not kept.any():
+        raise Unreadable(sheet.name, "there are no rows of data below the header. Export the table again.")
+    return data_rows(sheet.only(kept), date, dated=True) if date else sheet.only(kept)
+
+
+def without_details(sheet: Sheet, columns: SalesColumns) -> Sheet:
+    """Without a report's modifiers and summary lines, and without days that are marked as closed."""
+    cells = sheet.cells
+    closed = np.zeros(len(cells), bool)
+    for heading in columns.measures:
+        closed |= matches(cells[heading], _CLOSED)
+    if closed.any():
+        marked = cells.loc[closed, columns.measures]
+        closed[closed] = blank_rows(marked.astype(object).map(lambda cell: cell if is_figure(as_text(cell)) else ""))
+        sheet.log.note(cells.loc[closed, columns.roles["date"]], "days that are marked as closed have no sales.")
+    if not (columns.is_report and columns.of("product") and columns.of("sales")):
+        return sheet.only(~closed)
+    names = sheet.texts(columns.roles["product"])
+    modifier = names.str.match(_MARKED).to_numpy(copy=True)
+    for heading in columns.spare(sheet):
+        if set(words_of(heading)).intersection(_MODIFIER):
+            modifier |= (names == "").to_numpy() & ~is_missing(sheet.texts(heading))
+    summary = names.isin([name for name in names.unique() if _is_summary(name)]).to_numpy()
+    if modifier.any():
+        sheet.log.notes.append(f"{sheet.name}: passed over {modifier.sum():,} modifiers, which are not products.")
+    sheet.log.note(names[summary], "passed over lines of a summary.")
+    others = [name for name in columns.spare(sheet) if words.is_a_measure(name)]
+    empty = is_missing(sheet.texts(columns.roles["sales"])) & ((names != "").to_numpy() | blank_rows(cells[others]))
+    if (dropped := closed | modifier | summary | empty).all():
+        raise Unreadable(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
+    return sheet.only(~dropped)
+
+
+def _is_summary(name: str) -> bool:
+    return (words.is_a_measure(name) and len(name) > 3 and not TOTAL.match(name)) or bool(re.fullmatch(_AVERAGE, name))

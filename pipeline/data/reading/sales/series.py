@@ -1,0 +1,111 @@
+"""What tells the rows of one day apart. No column of stores is added up without a word."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
+from pipeline.data.reading.cells import as_text, is_blank
+from pipeline.data.reading.sales import evidence, titles, words
+from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sheet import Sheet
+
+NO_STORE = "(no store)"
+_DAYS_TRIED = 30
+_MOST_LABELS = 3
+
+
+def with_titled_stores(sheet: Sheet, columns: SalesColumns, several: bool) -> tuple[Sheet, SalesColumns]:
+    """Adds `STORE` where lines such as `Location: Harbour` name more than one. `several` says that titles do."""
+    if not columns.lacks("store"):
+        return sheet, columns
+    marks = {file * ROWS_PER_FILE: titles.titled_store(sheet, file) for file in pd.unique(sheet.numbered_files())}
+    cells = sheet.cells.drop(columns=DATE, errors="ignore")
+    short = is_blank(cells.iloc[:, -1]) if len(cells.columns) > 2 else np.ones(len(cells), bool)
+    first = cells.iloc[:, 0][short]
+    labels = [label for label in first.unique() if isinstance(label, str) and titles.store_in([label, "?"])]
+    for place, row in cells[short][first.isin(labels).to_numpy()].iterrows():
+        line = [text for cell in row if (text := as_text(cell).strip())]
+        if line != list(cells.columns) and (store := titles.store_in(line)):
+            marks[place] = store
+    sheet = sheet.only(~sheet.cells.index.isin(list(marks)))
+    if not several and len(set(filter(None, marks.values()))) < 2:
+        return sheet, columns
+    stores = pd.Series(marks, dtype=object).sort_index().fillna("")
+    named = stores.to_numpy()[stores.index.searchsorted(sheet.cells.index, side="right") - 1]
+    return replace(sheet, cells=sheet.cells.assign(**{STORE: named})), columns.with_role("store", STORE)
+
+
+def with_stores_complete(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, SalesColumns]:
+    """A web shop names a location only for what was sold over the counter."""
+    heading = columns.roles.get("store")
+    if not (heading and columns.timed):
+        return sheet, columns
+    blank = is_blank(sheet.cells[heading]) & ~is_blank(sheet.cells[columns.roles["date"]])
+    if not blank.any():
+        return sheet, columns
+    if "store" not in sheet.settings.reading.columns and (blank.mean() > 0.5 or evidence.variety(sheet, heading) == 1):
+        message = f"many lines name no store, so all were added up. To keep them apart, use --column store={heading!r}."
+        sheet.log.warnings.append(Finding(sheet.name, message, heading))
+        return sheet, columns.without("store")
+    sheet.log.warn(sheet.cells.loc[blank, heading], f"lines without a store are forecast as {NO_STORE!r}.", heading)
+    return replace(sheet, cells=sheet.cells.assign(**{heading: sheet.texts(heading).mask(blank, NO_STORE)})), columns
+
+
+def with_rows_told_apart(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
+    """Where days have several rows, finds the few columns under which each has one, as in a table of daily figures."""
+    layout = sheet.settings.reading.layout
+    if columns.timed or layout == "lines" or not columns.spare(sheet):
+        return columns
+    key = columns.of("date", "store", "product")
+    dates = sheet.cells[key[0]]
+    cells = sheet.cells[dates.isin(sheet.sample.cells[key[0]].drop_duplicates().iloc[:_DAYS_TRIED])]
+    cells = cells[~is_blank(cells[key[-1]])]  # such as modifiers and subtotals
+    # Among rows that were printed side by side for each day, even one repeat is a pattern.
+    repeats = cells.duplicated(key).sum()
+    if repeats <= (0 if sheet.turned else max(0.1 * len(cells), 1)):
+        return columns
+    labels = [heading for heading in columns.spare(sheet) if _is_label(sheet, cells, heading)]
+    labels.sort(key=lambda heading: (not words.may_name_a_store(heading), not _may_be_product(heading)))
+    added: list[str] = []
+    for heading in labels:
+        if (fewer := cells.duplicated([*key, *added, heading]).sum()) < repeats:
+            added, repeats = [*added, heading], fewer
+    if not 0 < len(added) <= _MOST_LABELS or repeats > 0.01 * len(cells):
+        return columns
+    # Till lines differ in their labels too, but by chance, so most combinations are missing on any day.
+    if not sheet.turned and len(cells) < 0.5 * cells[key[0]].nunique() * len(cells.drop_duplicates([*key[1:], *added])):
+        return columns
+    for role, fits in ("store", words.may_name_a_store), ("product", _may_be_product):
+        if columns.lacks(role) and (found := next(filter(fits, added), None)):
+            columns, added = columns.with_role(role, found), [heading for heading in added if heading != found]
+    return replace(columns, summed_over=added if layout != "days" else [])
+
+
+def _may_be_product(heading: str) -> bool:
+    return words.may_name_a_product(heading) or words.names_a_group(heading)
+
+
+def _is_label(sheet: Sheet, cells: pd.DataFrame, heading: str) -> bool:
+    coded = words.is_an_id(heading) or words.may_name_a_store(heading) or words.names_a_group(heading)
+    recurs = 1 < cells[heading].nunique() <= max(len(cells) / 2, 2)
+    return recurs and not words.is_a_measure(heading) and (coded or not evidence.holds_numbers(sheet, heading))
+
+
+def remark_on_what_is_summed(sheet: Sheet, columns: SalesColumns) -> None:
+    """For a sheet whose rows are added up to days."""
+    free = [role for role in ("store", "product") if columns.lacks(role)]
+    headings = list(columns.summed_over) if free else []
+    if "store" in free:
+        hinted = [name for name in columns.spare(sheet) if words.may_name_a_store(name) and name not in headings]
+        headings += [name for name in hinted if evidence.variety(sheet, name) > 1]
+    for heading in headings:
+        choices = " or ".join(
+            f"--column {role}={heading!r}" for role in (free if heading in columns.summed_over else free[:1])
+        )
+        message = f"rows such as {listing(sorted(set(sheet.sample.texts(heading))), 3)} were added up."
+        sheet.log.warnings.append(Finding(sheet.name, f"{message} To keep them apart, use {choices}.", heading))
+    if columns.summed_over and not free:
+        message = f"rows that differ only in {listing(columns.summed_over)} were added up."
+        sheet.log.warnings.append(Finding(sheet.name, f"{message} Set reading.layout=lines to confirm."))

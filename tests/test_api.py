@@ -14,7 +14,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     exec(code, names)
     forecast = names["forecast"]
     bounds = ["lower_80", "upper_80", "lower_95", "upper_95"]
-    assert list(forecast) == ["product", "cutoff", "date", "horizon", "median", *bounds, "order"]
+    assert list(forecast) == ["product", "cutoff", "date", "horizon", "median", *bounds, "order", "chance_open"]
     assert forecast.loc[forecast["median"].idxmax(), "date"].day_name() == "Saturday"
     assert forecast.equals(names["model"].predict(names["data"]))
     assert len(names["result"].rows) == 56

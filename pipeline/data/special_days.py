@@ -22,7 +22,9 @@ class SpecialDays:
     names: tuple[str, ...]
     event: np.ndarray
     period: np.ndarray
+    public_holiday: np.ndarray
     closed: np.ndarray
+    opened: np.ndarray  # declared open, whatever the store's record says
     declared_anomaly: np.ndarray
     days_to_event: np.ndarray  # one of NEIGHBOURS, or `FAR`
     same_event_before: np.ndarray  # the last day that stood like this to the same event
@@ -55,9 +57,10 @@ def lay_out_special_days(
     shape = len(stores), len(dates)
     codes = {"": 0}
     event, period = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    marks = {"closed": np.zeros(shape, bool), "anomaly": np.zeros(shape, bool)}
+    anomaly, said = np.zeros(shape, bool), []
     for rows, date, name in public_holidays(stores, dates, settings, rules):
         event[rows, (date - dates[0]).days] = codes.setdefault(name, len(codes))
+    public = event > 0
     row_of = {store: row for row, store in enumerate(stores["store"])}
     spans = [] if calendar is None else calendar.sort_values(["start", "name"]).to_dict("records")
     for span in spans:
@@ -66,18 +69,24 @@ def lay_out_special_days(
         if where is None or last < 0:
             continue
         cells = where, slice(max(first, 0), last + 1)
-        if span["kind"] in marks:
-            marks[span["kind"]][cells] = True
+        if span["kind"] == "anomaly":
+            anomaly[cells] = True
+        elif span["kind"] in ("open", "closed"):
+            said.append(((first - last, pd.notna(span["store"]), span["kind"] == "closed"), cells))
         else:
             grid = event if last - first < LONGEST_EVENT else period
             grid[cells] = codes.setdefault(span["name"], len(codes))
+    closed, opened = np.zeros(shape, bool), np.zeros(shape, bool)
+    # Where the two kinds overlap, the shorter span is the exception and wins; then a store's own, then the closure.
+    for (_, _, shut), cells in sorted(said, key=lambda entry: entry[0]):
+        closed[cells], opened[cells] = shut, not shut
     # Customers stock up before a closure as they do before a holiday.
-    event[marks["closed"] & (event == 0)] = codes.setdefault("(closed)", len(codes))
+    event[closed & (event == 0)] = codes.setdefault("(closed)", len(codes))
     distance, nearest = _nearest_event(event)
     role = np.where(nearest > 0, distance + len(NEIGHBOURS), 0)
     same_event = _previous_alike(nearest.astype(np.int64) * 2 * len(NEIGHBOURS) + role)
     return SpecialDays(
-        tuple(codes), event, period, marks["closed"], marks["anomaly"], distance, same_event, _previous_alike(role)
+        tuple(codes), event, period, public, closed, opened, anomaly, distance, same_event, _previous_alike(role)
     )
 
 

@@ -42,7 +42,9 @@ def with_orders(rows: pd.DataFrame, panel: Panel, settings: Settings) -> pd.Data
     fewer, size = np.floor(quantile / batch)[weighed], batch[weighed]
     sales = [expected_sales(bounds[weighed], alphas, count * size) for count in (fewer, fewer + 1)]
     batches[weighed] = fewer + ((sales[1] - sales[0]) / size > 1 - served[weighed])
-    return rows.assign(order=np.where(np.isnan(ratio), np.nan, np.round(batches * batch, 9) * (ratio > 0)))
+    # A store that is most likely shut makes nothing, however dear a lost sale would be.
+    wanted = (ratio > 0) & ~np.asarray(rows.get("closed", False), bool)
+    return rows.assign(order=np.where(np.isnan(ratio), np.nan, np.round(batches * batch, 9) * wanted))
 
 
 def order_warnings(panel: Panel, settings: Settings) -> list[str]:

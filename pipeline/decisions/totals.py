@@ -5,6 +5,7 @@ import pandas as pd
 
 from pipeline.data.tables import id_columns
 from pipeline.decisions.distribution import mean_of
+from pipeline.model.closures import in_doubt
 from pipeline.model.dependence import Dependence, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
 
@@ -21,6 +22,7 @@ def totals_of(
     `last` gives the last day forecast from each cutoff; a longer total is left out.
     """
     keys = id_columns(rows)
+    rows = rows.assign(doubted=in_doubt(np.asarray(rows.get("chance_open", np.ones(len(rows))))))
     correlation = pd.DataFrame([each.model_dump() for each in dependence.values()], index=list(dependence))
     by, totals = [*keys, "cutoff", "start", "end"], []
     for days, name in ((7, "week"), (14, "fortnight")):
@@ -33,7 +35,7 @@ def totals_of(
         daily = rows.assign(start=rows["date"], end=rows["date"])
         for parts, among in ((pd.concat(totals), lasting), (daily, correlation["products"])):
             totals.append(_added(parts.assign(product=ALL_PRODUCTS), by, levels, among))
-    table = pd.concat(totals, ignore_index=True)
+    table = pd.concat(totals, ignore_index=True).drop(columns="doubted")
     table.insert(len(by), "days", (table["end"] - table["start"]).dt.days + 1)
     return table.sort_values([*keys, "cutoff", "days", "start"], ignore_index=True)
 
@@ -59,8 +61,13 @@ def _added(parts: pd.DataFrame, by: list[str], levels: tuple[int, ...], correlat
     columns, total = list(quantile_columns(levels)), parts.groupby(by).ngroup().to_numpy()
     table = parts[by].iloc[np.unique(total, return_index=True)[1]].reset_index(drop=True)
     bounds = parts[columns].to_numpy(float)
-    quantiles = add_up(bounds, alphas_of(levels), total, correlation[table["cutoff"]].to_numpy())
+    # Parts in doubt share one question, whether the store opens, so among them the errors move as one.
+    spread = spread_of(bounds, alphas_of(levels))
+    doubt = np.bincount(total, spread * parts["doubted"]) / np.maximum(np.bincount(total, spread), 1e-12)
+    usual = correlation[table["cutoff"]].to_numpy()
+    quantiles = add_up(bounds, alphas_of(levels), total, usual + (1 - usual) * doubt**2)
     # Small counts are forecast in whole units, and a lower bound of 0.3 would exclude a week without a sale.
     counted = np.bincount(total, parts["median"] % 1)[:, None] == 0
     table[columns] = np.where(counted, quantiles.round(), quantiles.round(4))
+    table["doubted"] = doubt
     return table.assign(demand=np.bincount(total, parts["demand"])) if "demand" in parts else table

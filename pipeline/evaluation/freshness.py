@@ -9,7 +9,7 @@ from pipeline.data.layout import Layout
 from pipeline.data.panel import LONGEST_SILENCE, lay_out
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
-from pipeline.model.closures import closed_days
+from pipeline.model.closures import estimate_opening, is_closed
 from pipeline.settings import Settings
 from pipeline.settings.operations import Schedule
 
@@ -28,7 +28,11 @@ def missing_days(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> in
     panel = lay_out(tables, Layout.of(settings), cutoff)
     if panel.day_of(cutoff) >= panel.special.closed.shape[1]:
         return silence
-    return int((~closed_days(panel, silence)).any(axis=0).sum())
+    opening = estimate_opening(panel, silence)
+    # A store that has shut without notice owes no rows. If all seem to have, the export is the likelier fault.
+    gone = opening.away_now > 0.5
+    expected = opening.under_calendar(opening.usual * (~gone | gone.all())[:, None])
+    return int((~is_closed(expected)).any(axis=0).sum())
 
 
 def check_freshness(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipeline.model.closures import is_closed
 from pipeline.quantiles import quantile_columns
 
 
@@ -18,7 +19,7 @@ class Draft:
     levels: tuple[int, ...]
     quantiles: np.ndarray  # [series, horizon, quantile]
     days_to_event: np.ndarray  # [series, horizon]
-    closed: np.ndarray  # [series, horizon]
+    chance_open: np.ndarray  # [series, horizon]
     ruled: np.ndarray  # [series, horizon]: set by a rule, such as a closure, and so left out of calibration
     unfamiliar: np.ndarray  # [series]: not among those trained on
     counted: np.ndarray  # [series]: sold in whole units
@@ -38,4 +39,6 @@ class Draft:
         cutoff = np.full(len(horizon), self.cutoff.as_unit("us").to_datetime64())
         columns |= {"cutoff": cutoff, "date": cutoff + horizon.astype("timedelta64[D]"), "horizon": horizon}
         columns |= dict(zip(quantile_columns(self.levels), quantiles.reshape(len(horizon), -1).T, strict=True))
-        return pd.DataFrame(columns | {"special": self.days_to_event.ravel() == 0, "closed": self.closed.ravel()})
+        chance = self.chance_open.ravel()
+        columns |= {"special": self.days_to_event.ravel() == 0, "closed": is_closed(chance), "chance_open": chance}
+        return pd.DataFrame(columns)

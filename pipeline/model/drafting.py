@@ -6,7 +6,10 @@ from pipeline.features.inputs import InputBuilder
 from pipeline.features.notices import name_series
 from pipeline.features.rows import Rows
 from pipeline.model.calibration import OUTCOME_DAYS
-from pipeline.model.closures import chance_of_trade, closed_days, dormant_forecasts, with_chance_of_nothing
+from pipeline.model.closures import SURELY_OPEN, estimate_opening, is_closed
+from pipeline.model.closures.bounds import like_trading_days, with_chance_of_closure
+from pipeline.model.closures.notices import closure_warnings
+from pipeline.model.dormancy import dormant_forecasts
 from pipeline.model.draft import Draft
 from pipeline.model.network import Architecture, predict_quantiles
 from pipeline.model.newcomers import borrowed_quantiles, widened
@@ -46,18 +49,19 @@ def make_draft(
     days_seen = history.days_seen[:, -1]
     young = np.flatnonzero((days_seen > 0) & (days_seen < _YOUNG_DAYS))
     quantiles[young] = widened(quantiles[young], 0.2 / days_seen[young], alphas)
-    chance = chance_of_trade(history, horizon)
-    ruled = chance < 1
-    quantiles[ruled] = with_chance_of_nothing(quantiles[ruled], chance[ruled], alphas)
+    ruled = np.zeros(quantiles.shape[:2], bool)
     dormant, dormant_quantiles = dormant_forecasts(history, horizon, alphas)
     quantiles[dormant], ruled[dormant] = dormant_quantiles, True
 
-    closed = closed_days(panel, horizon)
-    warnings = [warning for block in builder.blocks for warning in block.lacking(~closed)]
+    opening = estimate_opening(panel, horizon)
+    chance, unusual = opening.chance[panel.store_of], opening.against_habit[panel.store_of]
+    if unusual.any():
+        quantiles[unusual], ruled[unusual] = like_trading_days(panel, history, unusual, alphas), True
+    warnings = [warning for block in builder.blocks for warning in block.lacking(~is_closed(chance))]
     newcomers = np.flatnonzero(days_seen == 0)
     if len(newcomers):
         level, names = history.levels[28][:, -1], name_series(panel, newcomers)
-        donors = np.flatnonzero((level > 0) & ~ruled.any(axis=1))
+        donors = np.flatnonzero((level > 0) & ~ruled.all(axis=1) & ~history.shut[:, -1])
         ruled[newcomers] = True
         if len(donors):
             described = builder.past.described
@@ -66,7 +70,7 @@ def make_draft(
         else:
             quantiles[newcomers] = 0
             warnings.append(f"No sales yet for {names}, and no other series is selling: the forecast is zero.")
-    quantiles[closed] = 0
+    quantiles = with_chance_of_closure(quantiles, chance, alphas)
     if not np.isfinite(quantiles).all():
         raise ArithmeticError("The network gave a forecast that is not a number. Train with a lower learning rate.")
     recent = slice(-OUTCOME_DAYS, None)
@@ -77,10 +81,10 @@ def make_draft(
         levels=levels,
         quantiles=quantiles,
         days_to_event=panel.special.days_to_event[panel.store_of, panel.last_day + 1 : panel.last_day + 1 + horizon],
-        closed=closed,
-        ruled=ruled | closed,
+        chance_open=chance,
+        ruled=ruled | (chance < SURELY_OPEN),
         unfamiliar=np.array([series not in familiar for series in panel.ids]),
         counted=is_counted(panel.sales),
         outcomes=np.where(history.shut[:, recent], np.nan, builder.demand[:, recent]),
-        warnings=warnings,
+        warnings=[*warnings, *closure_warnings(panel, opening)],
     )

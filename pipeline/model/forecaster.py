@@ -17,6 +17,8 @@ from pipeline.features.encoding import Encoding, fit_encoding
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.notices import listed
 from pipeline.model.calibration import Calibration, calibrate, uncalibrated
+from pipeline.model.closures import is_closed
+from pipeline.model.closures.notices import reopening_warnings
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
 from pipeline.model.drafting import make_draft
@@ -63,7 +65,12 @@ class Forecaster:
         horizon: int | None = None,
     ) -> Forecast:
         """Forecasts the days after `cutoff`, by default the last with sales. Pass its calibration to the next call."""
-        return issue(self.draft(self.panel(tables, cutoff), horizon), calibration, self.calibration, self.settings)
+        panel = self.panel(tables, cutoff)
+        draft = self.draft(panel, horizon)
+        if is_closed(draft.chance_open).all():
+            reopening = reopening_warnings(tables, panel, draft.chance_open.shape[1])
+            draft = replace(draft, warnings=[*draft.warnings, *reopening])
+        return issue(draft, calibration, self.calibration, self.settings)
 
     def panel(self, tables: Tables, cutoff: pd.Timestamp | None = None) -> Panel:
         """What was known at `cutoff`, laid out as in this model's training."""

@@ -6,7 +6,7 @@ import pandas as pd
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
 from pipeline.model.calibration import Calibration, Ledger, day_number, warm_up
-from pipeline.model.closures import closed_days
+from pipeline.model.closures import rest_days
 from pipeline.model.dependence import Dependence, fit_dependence
 from pipeline.model.drafting import is_counted, network_quantiles
 from pipeline.model.training import Trained
@@ -50,7 +50,6 @@ def _held_out_rows(builder: InputBuilder, trained: Trained, horizon: int) -> Row
     grid = np.meshgrid(np.arange(len(panel.series)), cutoffs[::stride], np.arange(1, horizon + 1), indexing="ij")
     rows = Rows(*(axis.ravel() for axis in grid))
     rows = rows[rows.day <= panel.last_day]
-    rest_day = closed_days(panel, 7)[rows.series, (rows.day - panel.last_day - 1) % 7]
     scored = rows.at(history.seen, rows.day) & ~rows.at(history.anomalous, rows.day)
-    scored &= ~(rest_day & (rows.at(history.demand, rows.day) == 0))
+    scored &= ~rest_days(panel)[panel.store_of[rows.series], rows.day]
     return rows[scored & (rows.at(history.level, rows.cutoff) > 0) & ~rows.at(history.shut, rows.cutoff)]

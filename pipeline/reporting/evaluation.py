@@ -13,6 +13,7 @@ from pipeline.decisions.totals import ALL_PRODUCTS, totals_of
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.baseline import baseline_for
+from pipeline.evaluation.closures import score_closures
 from pipeline.evaluation.metrics import headline_of, row_scales, score_rows, summarise
 from pipeline.settings import Settings
 
@@ -33,6 +34,7 @@ class Evaluation:
     totals: pd.DataFrame
     orders: pd.DataFrame | None
     assumed_prices: bool
+    closures: dict[str, float | None]
 
     @property
     def overall(self) -> pd.Series:
@@ -62,6 +64,7 @@ class Evaluation:
             **_groupings(self.model),
             "baseline": _groupings(self.baseline),
             "uncalibrated": _groupings(self.uncalibrated),
+            "closures": self.closures,
             "totals": _records(self.totals),
             "orders": None if orders is None else {"assumed_prices": self.assumed_prices, "rules": _records(orders)},
         }
@@ -99,6 +102,7 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         totals=score_totals(backtest, settings),
         orders=compare_rules(rows, baseline["median"], terms_of_rows(rows, panel, settings)) if ordered else None,
         assumed_prices=settings.orders.assumed_prices,
+        closures=score_closures(backtest.forecasts, panel),
     )
 
 

@@ -67,4 +67,5 @@ def published(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     when = ["cutoff", "date", "horizon", "start", "end", "days"]
     sell_outs = ["demand", "sold_out"] if "sold_out" in rows and rows["sold_out"].any() else []
     wanted = [*id_columns(rows), *when, *published_columns(settings.levels), "order", "actual", *sell_outs]
+    wanted.append("chance_open")
     return rows[[column for column in wanted if column in rows]]

@@ -21,7 +21,7 @@ from pipeline.model.forecaster import Forecast
 from pipeline.model.storage import check_format, load_calibration, save_calibration
 from pipeline.store.naming import file_name
 
-FORECAST_FORMAT = 1
+FORECAST_FORMAT = 2
 _FORMAT_KEY = b"bandcast_format"
 _STATES_KEPT = 4  # of the latest cutoffs, and the last one of as many versions for a rollback to return to
 
@@ -95,7 +95,10 @@ class ForecastStore:
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path}: not a readable forecast ({error}). Restore the file, or delete it.") from error
         check_format(found, FORECAST_FORMAT, path)
-        return table.to_pandas()
+        rows = table.to_pandas()
+        if found == 1:  # which took each day to be either open or closed
+            rows.insert(list(rows).index("closed") + 1, "chance_open", 1.0 - rows["closed"])
+        return rows
 
     def version_at(self, cutoff: pd.Timestamp) -> int | None:
         """The model version that made a forecast; None if that is gone or unreadable."""

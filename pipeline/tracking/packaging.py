@@ -63,7 +63,7 @@ def _signature(forecaster: Forecaster, tables: Tables) -> ModelSignature:
     bounds = [ColSpec("double", name) for name in published_columns(forecaster.settings.levels)]
     return ModelSignature(
         inputs=Schema([ColSpec("datetime", "date"), *ids, ColSpec("double", "sales"), *extras]),
-        outputs=Schema([*ids, *days, *bounds]),
+        outputs=Schema([*ids, *days, *bounds, ColSpec("double", "chance_open")]),
         params=ParamSchema([ParamSpec("horizon", "long", forecaster.settings.horizon)]),
     )
 

@@ -39,7 +39,9 @@ class ServedForecaster(PythonModel):
         if keys:
             rows = rows.merge(request[keys].drop_duplicates())
         days = {column: rows[column].dt.strftime("%Y-%m-%d") for column in ("cutoff", "date")}
-        return rows.assign(**days)[[*keys, "cutoff", "date", "horizon", *published_columns(settings.levels)]]
+        return rows.assign(**days)[
+            [*keys, "cutoff", "date", "horizon", *published_columns(settings.levels), "chance_open"]
+        ]
 
     def _weather(self, request: pd.DataFrame) -> pd.DataFrame | None:
         held = self.tables.weather

@@ -13,7 +13,7 @@ from pipeline.tracking.client import connect
 from pipeline.tracking.registry import Registry
 
 BOUNDS = [f"{side}_{level}" for level in (70, 75, 80, 90) for side in ("lower", "upper")]
-COLUMNS = ["store", "product", "cutoff", "date", "horizon", "median", *BOUNDS]
+COLUMNS = ["store", "product", "cutoff", "date", "horizon", "median", *BOUNDS, "chance_open"]
 FORECAST = Path("bandcast-out/forecast.csv")
 
 
@@ -101,7 +101,7 @@ def test_a_forecast_keeps_within_the_models_horizon_and_levels(bandcast, shop):
     bandcast("train", shop, "--horizon", 3, "--set", "levels=80")
     said = bandcast("forecast", shop)
     forecast = pd.read_csv(FORECAST)
-    assert forecast["horizon"].max() == 3 and list(forecast)[-2:] == ["lower_80", "upper_80"]
+    assert forecast["horizon"].max() == 3 and list(forecast)[-3:-1] == ["lower_80", "upper_80"]
     assert "looks 3 days ahead, not 14" in said.out
 
 

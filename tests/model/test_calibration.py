@@ -30,7 +30,7 @@ def draft_on(day, outcomes, horizon=3, quantiles=USUAL, counted=False):
     recent = outcomes[:, max(day + 1 - OUTCOME_DAYS, 0) : day + 1]
     cube, cutoff = np.broadcast_to(quantiles, (*no.shape, len(ALPHAS))), START + pd.Timedelta(days=day)
     return Draft(
-        cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, no, no, no[:, 0], no[:, 0] | counted, recent, []
+        cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, 1 + no, no, no[:, 0], no[:, 0] | counted, recent, []
     )
 
 

@@ -25,7 +25,9 @@ def known_forecast(panel, settings, cutoff):
     closed = panel.special.closed[cells]
     quantiles = (mean + np.sqrt(mean) * ndtri(alphas_of(settings.all_levels))).clip(0) * ~closed[..., None]
     to_event, unused = panel.special.days_to_event[cells], np.zeros(0)
-    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, closed, *[unused] * 4, [])
+    draft = Draft(
+        cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, 1.0 - closed, *[unused] * 4, []
+    )
     return draft.table(quantiles.round(3))
 
 

@@ -31,8 +31,8 @@ def test_the_tables_have_the_promised_columns(out):
     columns = {path.name: path.read_text().splitlines()[0].split(",") for path in out.glob("*.csv")}
     daily = ["store", "product", "cutoff", "date", "horizon", *BOUNDS, "order"]
     assert columns == {
-        "forecast.csv": daily,
-        "backtest.csv": [*daily, "actual"],
+        "forecast.csv": [*daily, "chance_open"],
+        "backtest.csv": [*daily, "actual", "chance_open"],
         "totals.csv": ["store", "product", "cutoff", "start", "end", "days", *BOUNDS],
         "anomalies.csv": ["store", "start", "end"],
     }
@@ -95,7 +95,7 @@ def test_past_forecasts_are_written_like_todays(results, out, tmp_path):
 def test_sold_out_days_are_marked(make_results, make_sales, tmp_path):
     sales = make_sales().assign(sold_out_at=lambda table: np.where(table.index % 10, np.nan, 15.0))
     write_outputs(make_results(sales, parts=["backtest"]), tmp_path)
-    assert pd.read_csv(tmp_path / "backtest.csv").columns[-3:].tolist() == ["actual", "demand", "sold_out"]
+    assert pd.read_csv(tmp_path / "backtest.csv").columns[-4:-1].tolist() == ["actual", "demand", "sold_out"]
     overall = json.loads((tmp_path / "metrics.json").read_text())["overall"]
     assert overall["proven_min_80"] < overall["coverage_80"] <= overall["proven_max_80"]
     assert not (tmp_path / "forecast.csv").exists()

@@ -100,7 +100,7 @@ def test_a_forecast_of_format_1_is_read():
 def test_newer_and_damaged_files_are_refused_by_name(store, model, tables):
     issue(store, model, tables, DAYS[:1])
     path = store.folder / "2023-08-01.parquet"
-    pq.write_table(pq.read_table(path).replace_schema_metadata({"bandcast_format": "2"}), path)
+    pq.write_table(pq.read_table(path).replace_schema_metadata({"bandcast_format": "99"}), path)
     with pytest.raises(InputError, match=r"2023-08-01\.parquet.*Upgrade"):
         store.read(DAYS[0])
     path.write_bytes(b"half")

@@ -125,6 +125,7 @@ KINDS = {
         "closed shut closure geschlossen ruhetag betriebsferien betriebsurlaub fermé fermée fermeture cerrado cerrada "
         "cierre chiuso chiusura fechado encerrado gesloten stängt stengt lukket suljettu zamknięte zavřeno"
     ),
+    "open": words("open opened geöffnet offen ouvert ouverte abierto abierta aperto aberto geopend öppet åpent åben"),
     "anomaly": words("anomaly anomalie anomalía ausreißer afwijking"),
 }
 

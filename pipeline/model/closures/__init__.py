@@ -1,0 +1,72 @@
+"""The chance that a store trades on a day, from its own record up to the cutoff. docs/method.md explains the parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.data.panel import Panel
+from pipeline.model.closures.anniversaries import Anniversaries
+from pipeline.model.closures.breaks import chance_of_break
+from pipeline.model.closures.record import read_record
+from pipeline.model.closures.weekdays import weekly_habit
+
+# Below the first chance a day's forecast is zero, and from the second on it is that of an open day.
+SURELY_SHUT, SURELY_OPEN = 0.1, 0.8
+_DAYS_WEIGHED = 70  # of a silence. Earlier ones would add nothing to the verdict.
+
+
+@dataclass(frozen=True)
+class Opening:
+    """Chances as [store, day], for the days after the cutoff."""
+
+    habit: np.ndarray  # of opening, by the weekday alone
+    usual: np.ndarray  # of opening, by the weekday and the time of year
+    away: np.ndarray  # that a break without notice lasts through the day
+    away_now: np.ndarray  # [store]: the same for the last recorded day
+    closed: np.ndarray  # declared so
+    opened: np.ndarray  # declared so
+
+    @property
+    def chance(self) -> np.ndarray:
+        return self.under_calendar(self.usual * (1 - self.away))
+
+    @property
+    def against_habit(self) -> np.ndarray:
+        """The days that the calendar declares open and the store's record would have closed."""
+        return self.opened & is_closed(self.usual * (1 - self.away_now[:, None]))
+
+    def under_calendar(self, learnt: np.ndarray) -> np.ndarray:
+        return np.select([self.closed, self.opened], [0, 1], learnt).round(2)
+
+
+def estimate_opening(panel: Panel, horizon: int) -> Opening:
+    record = read_record(panel, horizon)
+    days = np.arange(max(record.last_day + 1 - _DAYS_WEIGHED, 0), len(record.dates))
+    anniversaries = Anniversaries(record, panel.special, days)
+    habit = weekly_habit(record, anniversaries.holiday)
+    shutting, opening = anniversaries.chances(habit)
+    usual = habit[:, days] * (1 - shutting) + (1 - habit[:, days]) * opening
+    away = chance_of_break(record, days, usual, (habit > 0.5) & ~anniversaries.holiday)
+    coming = slice(-horizon, None)
+    return Opening(
+        habit=habit[:, coming],
+        usual=usual[:, coming],
+        away=away[:, coming],
+        away_now=away[:, record.last_day - days[0]],
+        closed=record.closed[:, coming],
+        opened=record.opened[:, coming],
+    )
+
+
+def rest_days(panel: Panel) -> np.ndarray:
+    """[store, day] up to the cutoff: blank, as the store's weekly habit had led one to expect."""
+    record = read_record(panel, 0)
+    return record.blank & (weekly_habit(record, panel.special.event[:, : panel.last_day + 1] > 0) < 0.5)
+
+
+def is_closed(chance: np.ndarray) -> np.ndarray:
+    return chance < 0.5
+
+
+def in_doubt(chance: np.ndarray) -> np.ndarray:
+    return (chance > SURELY_SHUT) & (chance < SURELY_OPEN)

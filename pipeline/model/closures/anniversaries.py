@@ -1,0 +1,145 @@
+"""What a store did on the same occasion in earlier years: a holiday, a date, or a yearly break.
+
+For each occasion the store may have a rule of shutting, or of opening on its rest day. The belief in that rule starts
+from how usual such rules are, and each earlier year updates it against the chance of a mere accident.
+"""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.special_days import SpecialDays
+from pipeline.features.filters import delayed, trailing
+from pipeline.model.closures.record import SHORTEST_BREAK, Record, run_lengths, run_so_far
+
+_TIMES = 4  # how many earlier occasions are looked at
+_KEPT, _OBEYED = 0.97, 0.98  # the chances that a rule lasts another year, and that it is followed
+_ADOPTED = 0.3  # a year's chance of a new rule, as a share of the first belief in it
+# The first belief in a rule.
+_ON_ANY_DATE, _NEAR_EVENT, _ON_EVENT, _IN_HOLIDAY_SEASON, _IN_REPEATED_BREAK = 0.002, 0.004, 0.12, 0.05, 0.3
+_LONGEST_FEAST = 16  # days. A holiday that fell into a longer break was not the reason for it.
+_LONGEST_HOLIDAY = 35  # days. A longer break is a refit, a lockdown or a whole season.
+# Days on which many shops shut, and which a file without a country has no other way to know.
+_FIXED_FEASTS = (101, 501, 1224, 1225, 1226, 1231)
+_DAYS_FROM_EASTER = (-2, 0, 1, 39, 49, 50)
+_HOLIDAY_SEASONS = ((715, 831), (1224, 1231), (101, 106))
+
+
+class Anniversaries:
+    """Answers for `days`, which are day numbers, as [store, one of `days`]."""
+
+    def __init__(self, record: Record, special: SpecialDays, days: np.ndarray) -> None:
+        self.record, self.special, self.days = record, special, days
+        dates = record.dates
+        self.month_day = (100 * dates.month + dates.day).to_numpy()
+        years = range(dates[0].year - 1, dates[-1].year + 1)
+        easters = np.array([(pd.Timestamp(year, 1, 1) + pd.offsets.Easter() - dates[0]).days for year in years])
+        year = dates.year.to_numpy() - years[0]
+        from_easter = np.arange(len(dates)) - easters[year]
+        self.moving_feast = np.isin(from_easter, _DAYS_FROM_EASTER)
+        self.fixed_feast = np.isin(self.month_day, _FIXED_FEASTS)
+        self.event = special.event[:, : len(dates)]
+        self.holiday = (self.event > 0) | self.moving_feast | self.fixed_feast
+        # A stretch that the calendar calls an anomaly, such as a lockdown, sets no precedent.
+        self.gap = record.gap * ~special.declared_anomaly[:, : len(dates)]
+        self.same_feast = np.where(self.moving_feast, easters[year - 1] + from_easter, -1)
+        self.same_date = (dates - pd.DateOffset(years=1) - dates[0]).days.to_numpy()
+
+    def chances(self, habit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chances of shutting on a working day and of opening on a rest day, given the weekly `habit`."""
+        record, days = self.record, self.days
+        shut = (self.gap > 0) & (self.gap <= _LONGEST_FEAST)
+        on_event = self.special.days_to_event[:, days] == 0
+        by_event = np.where(on_event, self._on_holidays(shut, habit), _NEAR_EVENT)
+        # A feast that has moved on, or a break, says nothing about the bare date.
+        moved = self.moving_feast | ((self.event > 0) & (self.event != self.event[:, self.same_date.clip(0)]))
+        moved &= ~self.fixed_feast
+        on_date = shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
+        same_event = self.special.same_event_before[:, : len(record.dates)]
+        occasions = [
+            (same_event, shut, by_event * (on_event | (same_event[:, days] >= 0))),
+            (self.same_feast, shut, _ON_EVENT * self.moving_feast[days]),
+            (self.same_date, on_date, np.where(self.fixed_feast[days], _ON_EVENT, _ON_ANY_DATE)),
+        ]
+        shutting, opening = self._in_yearly_break(habit), np.zeros(())
+        for previous, was_shut, first in occasions:
+            times = self._earlier(previous)
+            shutting = np.maximum(shutting, self._belief(times, was_shut, record.traded, habit, first))
+            first = np.minimum(first, _ON_EVENT)
+            opens = self._belief(times, record.traded, was_shut, habit, first, opening=True)
+            opening = np.maximum(opening, opens * (self._at(record.traded & (habit < 0.5), times).any(axis=0)))
+        return shutting, opening
+
+    def _on_holidays(self, shut: np.ndarray, habit: np.ndarray) -> np.ndarray:
+        """A store that shuts on most public holidays is likely to on one that it has not met yet."""
+        record, public = self.record, self.special.public_holiday[:, : habit.shape[1]]
+        telling = public & (habit > 0.5) & ~record.slow
+        times_shut, times_open = ((telling & did).sum(axis=1, keepdims=True) for did in (shut, record.traded))
+        share = (times_shut + 2 * _ON_EVENT) / (times_shut + times_open + 2)
+        return np.where(public[:, self.days], share.clip(_ON_EVENT / 2, 0.9), _ON_EVENT)
+
+    def _in_yearly_break(self, habit: np.ndarray) -> np.ndarray:
+        """Some breaks keep their dates and some their weekdays, so the days at either end are in doubt."""
+        record = self.record
+        away = (self.gap >= SHORTEST_BREAK) & ~record.slow
+        if not away.any():
+            return np.zeros((len(away), len(self.days)))
+        season = np.any([(self.month_day >= low) & (self.month_day <= high) for low, high in _HOLIDAY_SEASONS], axis=0)
+        first = np.select(
+            [
+                _anywhere_in_run(away, delayed(away, 364)),
+                _anywhere_in_run(away, season & record.blank) & (record.gap <= _LONGEST_HOLIDAY),
+            ],
+            [np.float32(_IN_REPEATED_BREAK), np.float32(_IN_HOLIDAY_SEASON)],
+            np.float32(_ON_ANY_DATE),
+        )
+        beliefs = []
+        for previous in self.same_date, np.arange(len(season)) - 364:
+            times = self._earlier(previous)
+            beliefs.append(self._belief(times, away, record.traded, habit, self._at(first, times).max(axis=0)))
+        # Where the calendar gives this year's break, its dates are the ones that hold.
+        closed = self.special.closed
+        declared = np.pad(run_lengths(closed) >= SHORTEST_BREAK, ((0, 0), (0, _LONGEST_HOLIDAY)))
+        nearby = trailing(np.maximum, declared, 2 * _LONGEST_HOLIDAY + 1)[:, self.days + _LONGEST_HOLIDAY]
+        return np.mean(beliefs, axis=0) * ~nearby
+
+    def _earlier(self, previous: np.ndarray) -> np.ndarray:
+        """[time, store, day]: the earlier days of the occasion, oldest first, and -1 where there is none."""
+        previous = np.broadcast_to(previous, self.record.traded.shape)
+        times = [previous[:, self.days]]
+        for _ in range(_TIMES - 1):
+            times.append(np.where(times[-1] < 0, -1, np.take_along_axis(previous, times[-1].clip(0), axis=1)))
+        return np.array(times[::-1])
+
+    @staticmethod
+    def _at(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return grid[np.arange(len(grid))[:, None], times.clip(0)] * (times >= 0)
+
+    def _belief(
+        self,
+        times: np.ndarray,
+        followed: np.ndarray,
+        broken: np.ndarray,
+        habit: np.ndarray,
+        first: np.ndarray,
+        opening: bool = False,
+    ) -> np.ndarray:
+        """The chance that a rule holds this time, from the earlier days on which it was `followed` or `broken`."""
+        record, belief, had_no_rule = self.record, first, np.zeros(times.shape[1:], bool)
+        for did, did_not, usual in zip(*(self._at(grid, times) for grid in (followed, broken, habit)), strict=True):
+            sale = record.chance_of_sale(usual)
+            # When the stores that had no such rule all change at once, a passing cause is as likely: a storm, a ban.
+            shared = (had_no_rule & did).sum(axis=0) / ((had_no_rule & (did | did_not)).sum(axis=0) + 1)
+            anyway = np.maximum(sale if opening else 1 - sale, np.maximum(shared * (first < _IN_REPEATED_BREAK), 0.02))
+            had_no_rule = (had_no_rule & ~did) | did_not
+            ratio = np.where(did, (_OBEYED + (1 - _OBEYED) * anyway) / anyway, np.where(did_not, 1 - _OBEYED, 1))
+            weighed = belief * ratio**record.credit
+            updated = weighed / (weighed + 1 - belief)
+            belief = np.where(did | did_not, updated * _KEPT + (1 - updated) * _ADOPTED * first, belief)
+        return belief * _OBEYED
+
+
+def _anywhere_in_run(runs: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """The days of those `runs` in which any day is flagged."""
+    unflagged = runs & ~flags
+    before, after = (run_so_far(unflagged[:, ::step]) < run_so_far(runs[:, ::step]) for step in (1, -1))
+    return before | after[:, ::-1]

@@ -193,6 +193,15 @@ def test_calendars_with_flags_or_an_end_at_midnight(calendar, name, kind, read_f
     assert not intake.warnings
 
 
+def test_ambiguous_dates_follow_those_of_the_sales_with_a_warning(read_folder):
+    calendar = {"calendar.csv": "start,name\n04/05/2024,Fair\n"}
+    intake = read_folder({"sales.csv": "date,sales\n03/12/2024,1\n03/13/2024,2\n"} | calendar)
+    assert intake.tables.calendar["start"].tolist() == [pd.Timestamp("2024-04-05")]
+    assert "month first" in intake.warnings[0]
+    with pytest.raises(InputError, match=r"calendar\.csv.*ambiguous"):
+        read_folder({"sales.csv": SALES} | calendar)
+
+
 def test_bad_rows_of_a_calendar_cost_only_themselves(read_folder):
     rows = "2024-03-01,,Fair\nto be set,,Parade\n2024-03-09,2024-03-02,Refit\n2024-03-20,,\n2024-04-01,,Market\n"
     intake = read_folder({"calendar.csv": f"start,end,name\n{rows}"})

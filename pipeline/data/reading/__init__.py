@@ -75,7 +75,8 @@ def _clean(tables: Iterable[str], load: Callable[[str, Sold], list[Sheet]], know
             sheets = load(table, sold)
             if table == "sales":
                 rows = read_sales(sheets, known, log)
-                reading, sold = log.settled(), sold if rows is None else Sold(rows, sheets)
+                reading = log.settled()
+                sold = sold if rows is None else Sold(rows, sheets, reading.get("date_order"))
             else:
                 rows = read_side_table(table, sheets, sold, log)
             if rows is not None:

@@ -141,7 +141,7 @@ class Sheet:
 
     def stamps(self, *headings: str) -> list[pd.Series]:
         """The columns as naive local times, all read with one order of day and month. The first may have no gaps."""
-        typed = {heading for heading in headings if pd.api.types.is_datetime64_dtype(self.cells[heading])}
+        typed = {heading for heading in headings if pd.api.types.is_datetime64_any_dtype(self.cells[heading])}
         texts = {heading: self._texts(heading) for heading in headings if heading not in typed}
         parts = {heading: split_stamps(distinct_texts) for heading, (_, distinct_texts) in texts.items()}
         days = list(dict.fromkeys(day for part in parts.values() for day in part["day"].unique()))
@@ -150,8 +150,10 @@ class Sheet:
         columns = []
         for heading in headings:
             if heading in typed:
-                stamps = self.cells[heading].astype("datetime64[us]")
+                stamps = self.cells[heading].dt.tz_localize(None).astype("datetime64[us]")
                 missing = stamps.isna().to_numpy()
+                if str(self.cells[heading].dt.tz) in ("UTC", "Etc/UTC", "GMT"):
+                    stamps = pd.Series(self._local(stamps, ~missing, heading, np.arange(len(stamps))), stamps.index)
             else:
                 (codes, distinct_texts), part = texts[heading], parts[heading]
                 moments = part["day"].map(parsed) + pd.to_timedelta((part["hours"] * 3600).round(), unit="s")

@@ -6,11 +6,12 @@ from functools import partial
 
 import pandas as pd
 
+from pipeline.data.findings import Finding
 from pipeline.data.reading.cells import stack
 from pipeline.data.reading.header import check_unrepeated
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.repeats import one_row_each
-from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.sheet import AmbiguousDates, Sheet
 from pipeline.data.reading.side_tables.calendar import read_calendar
 from pipeline.data.reading.side_tables.entities import read_entities
 from pipeline.data.reading.side_tables.keys import Sold
@@ -40,12 +41,23 @@ def read_side_table(table: str, sheets: list[Sheet], sold: Sold, log: Log) -> pd
     parts = []
     for sheet in sheets:
         with log.attempt():
-            check_unrepeated(sheet, sheet.headings)
-            parts.append(_READERS[table](replace(sheet, log=forgiving), sold).dropna(subset=_KEYS[table][0]))
+            parts.append(_read_sheet(table, replace(sheet, log=forgiving), sold).dropna(subset=_KEYS[table][0]))
     parts = [part for part in parts if len(part)]
     rows = _one_row_each(stack(parts), _KEYS[table], forgiving) if parts else None
     log.warnings += [replace(error, message=f"{error.message} They were left out.") for error in forgiving.errors]
     return rows
+
+
+def _read_sheet(table: str, sheet: Sheet, sold: Sold) -> pd.DataFrame:
+    check_unrepeated(sheet, sheet.headings)
+    try:
+        return _READERS[table](sheet, sold)
+    except AmbiguousDates:
+        if sold.date_order is None:
+            raise
+    message = f"dates were read {sold.date_order.replace('_', ' ')}, as in the sales. Write them like 2024-01-31."
+    sheet.log.warnings.append(Finding(sheet.name, message))
+    return _READERS[table](replace(sheet, usual_order=sold.date_order), sold)
 
 
 def _one_row_each(rows: pd.DataFrame, keys: tuple[str, ...], log: Log) -> pd.DataFrame:

@@ -9,11 +9,12 @@ from pipeline.data.reading.cells import is_missing
 from pipeline.data.reading.header import data_rows, require
 from pipeline.data.reading.headings import assign_roles, candidates, plain, spelling
 from pipeline.data.reading.repeats import described
-from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.sheet import NO, YES, Sheet
 from pipeline.data.reading.side_tables.columns import dated_columns, further_columns
 from pipeline.data.reading.side_tables.keys import Sold, looked_up
-from pipeline.data.reading.side_tables.vocabularies import KINDS, MAYBE_KIND, NO, PLACE, SIDE_TABLES, YES
+from pipeline.data.reading.side_tables.vocabularies import KINDS, MAYBE_KIND, PLACE, SIDE_TABLES
 
+_NO_EVENT = (*NO, "0", "none", "no holiday")
 _KIND_OF = {word: kind for kind, spellings in KINDS.items() for word in spellings}
 
 
@@ -61,12 +62,12 @@ def _flags_as_words(sheet: Sheet, roles: dict[str, str]) -> tuple[Sheet, dict[st
         word = spelling(heading).removeprefix("is")
         closed = word in KINDS["closed"] and "kind" not in roles
         if closed or heading == roles.get("name") or ("name" not in roles and word in KINDS["event"]):
-            said = sheet.on_trial().labels(heading).astype("str").fillna("").map(plain)
-            yes, no = said.isin(YES), said.isin((*NO, ""))
+            said = sheet.texts(heading).str.lower()
+            yes, no = said.isin((*YES, "1")), said.isin((*_NO_EVENT, ""))
             if (yes | no).all() and yes.any():
                 roles["kind" if closed else "name"], flagged = heading, True
                 cells[heading] = yes.map({True: "closed" if closed else heading, False: ""})
-            elif heading == roles.get("name") and said.isin(NO).any():
+            elif heading == roles.get("name") and said.isin(_NO_EVENT).any():
                 cells[heading], flagged = cells[heading].astype(object).mask(no, ""), True
             ordinary &= no
     return (replace(sheet, cells=cells[~ordinary]) if flagged and not ordinary.all() else sheet), roles

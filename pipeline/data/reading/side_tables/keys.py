@@ -10,6 +10,7 @@ from pipeline.data.findings import listing
 from pipeline.data.reading.headings import VOCABULARIES, candidates, spelling
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
+from pipeline.settings.reading import DateOrder
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Sold:
 
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     sheets: Sequence[Sheet] = ()
+    date_order: DateOrder | None = None
 
     def ids(self, key: str) -> pd.Index:
         return self._ids.get(key, pd.Index([], dtype="str"))

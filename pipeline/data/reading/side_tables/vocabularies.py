@@ -1,98 +1,99 @@
 """The headings that the side tables' columns go by. Earlier spellings win over later ones."""
 
-from pipeline.data.reading.headings import VOCABULARIES, Vocabulary, plain
+from pipeline.data.reading.headings import VOCABULARIES, Vocabulary, spellings_of
 
 _DATE, _STORE, _PRODUCT = (VOCABULARIES["sales"][role] for role in ("date", "store", "product"))
 
-
-def words(text: str) -> tuple[str, ...]:
-    return tuple(map(plain, text.split()))
-
-
-_NAME = words("name nom nombre nome naam navn namn nimi nazwa název")
-_LABEL = words("bezeichnung libellé désignation intitulé denominación omschrijving benämning")
-DESCRIPTION = words("description beschreibung descripción descrizione descrição beschrijving beskrivning opis")
-PRODUCT_NAME = words(
+_NAME = spellings_of("name nom nombre nome naam navn namn nimi nazwa název")
+_LABEL = spellings_of("bezeichnung libellé désignation intitulé denominación omschrijving benämning")
+DESCRIPTION = spellings_of("description beschreibung descripción descrizione descrição beschrijving beskrivning opis")
+PRODUCT_NAME = spellings_of(
     "name product_name item_name article_name artikelname produktname nom_du_produit nom_de_l_article "
     "nombre_del_producto nombre_del_artículo nome_prodotto nome_do_produto productnaam artikelnaam title"
 )
-CODE = words(
+CODE = spellings_of(
     "sku variant_sku plu code id ref reference référence referencia código codice kod nr no number nummer "
     "art_nr barcode ean gtin upc handle token"
 )
 # In a calendar or the weather, these may well name a town or a venue instead of a store.
-PLACE = words("location location_id location_name site standort")
+PLACE = spellings_of("location location_id location_name site standort")
 
 SIDE_TABLES: dict[str, Vocabulary] = {
     "stores": {
-        "store": (*_STORE, "id", *_NAME, *words("sklep butik prodejna établissement punto_vendita vestiging"), *CODE),
-        "latitude": words("latitude lat breitengrad breite latitud latitudine breedtegraad"),
-        "longitude": words("longitude lon lng long längengrad länge longitud longitudine lengtegraad"),
-        "country": words("country country_code land ländercode pays país paese nazione kraj"),
-        "subdivision": words("subdivision subdivision_code bundesland comunidad_autónoma"),
-        "opens": words(
+        "store": (
+            *_STORE,
+            "id",
+            *_NAME,
+            *spellings_of("sklep butik prodejna établissement punto_vendita vestiging"),
+            *CODE,
+        ),
+        "latitude": spellings_of("latitude lat breitengrad breite latitud latitudine breedtegraad"),
+        "longitude": spellings_of("longitude lon lng long längengrad länge longitud longitudine lengtegraad"),
+        "country": spellings_of("country country_code land ländercode pays país paese nazione kraj"),
+        "subdivision": spellings_of("subdivision subdivision_code bundesland comunidad_autónoma"),
+        "opens": spellings_of(
             "opens opens_at opening_time öffnet öffnung ouverture heure_d_ouverture apertura abertura opent"
         ),
-        "closes": words(
+        "closes": spellings_of(
             "closes closes_at closing_time schließt schließung ladenschluss fermeture heure_de_fermeture cierre "
             "chiusura fecho sluit"
         ),
     },
     "products": {
-        "product": (*_PRODUCT, "id", *PRODUCT_NAME, *_NAME, *_LABEL, *words("vara vare tuote towar"), *CODE),
+        "product": (*_PRODUCT, "id", *PRODUCT_NAME, *_NAME, *_LABEL, *spellings_of("vara vare tuote towar"), *CODE),
         "name": (*PRODUCT_NAME, *_NAME, *_LABEL, *DESCRIPTION),
-        "category": words(
+        "category": spellings_of(
             "category product_category item_category kategorie warengruppe catégorie categoría categorie kategori "
             "kategoria categories reporting_category category_name product_group menu_group produktgruppe "
             "artikelgruppe artikelgroep productgroep famille familia famiglia"
         ),
-        "price": words(
+        "price": spellings_of(
             "price unit_price selling_price preis prix precio prezzo sale_price sales_price retail_price default_price "
             "variant_price regular_price item_price list_price verkaufspreis vk vk_preis einzelpreis stückpreis "
             "prix_de_vente prix_unitaire prix_ht prix_de_vente_ht prix_ttc prix_de_vente_ttc precio_de_venta "
             "precio_venta precio_unitario pvp prezzo_di_vendita prezzo_unitario preço preço_de_venda prijs "
             "verkoopprijs pris hinta cena"
         ),
-        "cost": words(
+        "cost": spellings_of(
             "cost unit_cost cost_price cost_per_item cost_per_unit default_unit_cost default_cost item_cost "
             "purchase_price purchase_cost supply_price kosten stückkosten herstellkosten einkaufspreis ek ek_preis "
             "wareneinsatz coût coût_unitaire coût_de_revient prix_de_revient prix_d_achat prix_d_achat_ht coste costo "
             "coste_unitario costo_unitario precio_de_compra precio_de_coste prezzo_di_acquisto prezzo_d_acquisto custo "
             "preço_de_custo kostprijs inkoopprijs kostnad inköpspris kostpris koszt"
         ),
-        "salvage": words(
+        "salvage": spellings_of(
             "salvage salvage_value restwert valeur_résiduelle valor_residual valore_residuo restwaarde restvärde"
         ),
-        "batch_size": words(
+        "batch_size": spellings_of(
             "batch_size batch losgröße chargengröße taille_de_lot taille_du_lot tamaño_de_lote tamaño_del_lote "
             "dimensione_lotto tamanho_do_lote batchgrootte"
         ),
     },
     "weather": {
         "date": _DATE
-        + words(
+        + spellings_of(
             "time mess_datum dt_iso dt valid valid_time observation_time reference_timestamp time_utc date_utc "
             "datetime_utc local_time zeitstempel zeit yyyymmdd aaaammjj aaaammjjhh aaaammjjhhmn date_heure fecha_hora"
         ),
         "store": _STORE,
-        "issued": words("issued issued_on issued_at issue_date ausgegeben émis_le emitido emesso"),
-        "time": words("time hour hr hh uhrzeit stunde zeit heure hora ora uur tid godzina"),
+        "issued": spellings_of("issued issued_on issued_at issue_date ausgegeben émis_le emitido emesso"),
+        "time": spellings_of("time hour hr hh uhrzeit stunde zeit heure hora ora uur tid godzina"),
     },
     "calendar": {
-        "start": words(
+        "start": spellings_of(
             "start start_date from first_day begin von début date_from from_date starts begin_date beginn anfang ab "
             "startdatum anfangsdatum datum_von beginnt_am date_de_début date_début du inicio fecha_de_inicio "
             "fecha_inicio desde inizio data_inizio data_di_inizio dal data_de_início data_início van begindatum "
             "från fra startdato alkaa od data_od początek"
         )
         + _DATE,
-        "end": words(
+        "end": spellings_of(
             "end end_date to until last_day bis ende fin date_to to_date ends enddatum datum_bis endet_am date_de_fin "
             "date_fin au fecha_de_fin fecha_fin fecha_final hasta fine data_fine data_di_fine al fim data_de_fim "
             "data_fim até tot tot_en_met eind einde einddatum slut slutt slutdatum slutdato till til päättyy do "
             "data_do koniec"
         ),
-        "name": words(
+        "name": spellings_of(
             "name event event_name holiday holiday_name title description subject summary occasion reason ereignis "
             "anlass veranstaltung feiertag ferien betreff titel événement fête jour_férié nom_jour_férié titre objet "
             "evento festivo festividad título asunto festività titolo feriado evenement feestdag vakantie onderwerp "
@@ -103,30 +104,30 @@ SIDE_TABLES: dict[str, Vocabulary] = {
         + DESCRIPTION,
         "store": _STORE,
         "kind": ("kind",),
-        "end_time": words("end_time endet_um heure_de_fin hora_de_finalización ora_fine eindtijd"),
+        "end_time": spellings_of("end_time endet_um heure_de_fin hora_de_finalización ora_fine eindtijd"),
     },
 }
 DATE_PARTS: Vocabulary = {
-    "year": words("year yr yyyy jahr année año anno ano jaar år rok"),
-    "month": words("month mo mm monat mois mes mese maand månad miesiąc"),
-    "day": words("day dy dd tag jour día giorno dag dzień"),
+    "year": spellings_of("year yr yyyy jahr année año anno ano jaar år rok"),
+    "month": spellings_of("month mo mm monat mois mes mese maand månad miesiąc"),
+    "day": spellings_of("day dy dd tag jour día giorno dag dzień"),
 }
-STATION = words(
+STATION = spellings_of(
     "station station_id stations_id station_name station_abbr stn num_poste indicativo estación stazione city "
     "city_name town ort stadt ville ciudad città name"
 )
 # Such a column is the kind only if it holds kinds: elsewhere it says "bank holiday" or "concert".
-MAYBE_KIND = words("type status art typ tipo soort rodzaj")
-YES = words("1 true yes y x ja oui sí sim wahr vrai")
-NO = words("0 false no n none nein non nee falsch faux no_holiday")
+MAYBE_KIND = spellings_of("type status art typ tipo soort rodzaj")
 KINDS = {
-    "event": words("event holiday ereignis feiertag ferien événement fête evento festivo feriado evenement"),
-    "closed": words(
+    "event": spellings_of("event holiday ereignis feiertag ferien événement fête evento festivo feriado evenement"),
+    "closed": spellings_of(
         "closed shut closure geschlossen ruhetag betriebsferien betriebsurlaub fermé fermée fermeture cerrado cerrada "
         "cierre chiuso chiusura fechado encerrado gesloten stängt stengt lukket suljettu zamknięte zavřeno"
     ),
-    "open": words("open opened geöffnet offen ouvert ouverte abierto abierta aperto aberto geopend öppet åpent åben"),
-    "anomaly": words("anomaly anomalie anomalía ausreißer afwijking"),
+    "open": spellings_of(
+        "open opened geöffnet offen ouvert ouverte abierto abierta aperto aberto geopend öppet åpent åben"
+    ),
+    "anomaly": spellings_of("anomaly anomalie anomalía ausreißer afwijking"),
 }
 
 

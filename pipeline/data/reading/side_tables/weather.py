@@ -50,7 +50,7 @@ def _with_roles(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
     parts = assign_roles(sheet.headings, DATE_PARTS, {})
     others = [heading for heading in sheet.headings if heading not in parts.values()]
     if len(parts) == len(DATE_PARTS) and not dated_columns(replace(sheet, cells=sheet.cells[others]), {}):
-        year, month, day = (_texts(sheet, heading) for heading in parts.values())
+        year, month, day = (sheet.texts(heading) for heading in parts.values())
         sheet = replace(sheet, cells=sheet.cells[others].assign(date=year + "-" + month + "-" + day))
     roles = assign_roles(sheet.headings, SIDE_TABLES["weather"], {})
     if "date" not in roles and (dated := dated_columns(sheet, roles)):
@@ -59,9 +59,9 @@ def _with_roles(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
     stations = [heading for heading in candidates(sheet.headings, STATION) if sheet.cells[heading].nunique() > 1]
     if "store" not in roles and stations and sheet.cells.duplicated(list(roles.values())).any():
         roles["station"] = stations[0]
-    if is_typed(sheet.cells[roles["date"]]) and not pd.api.types.is_numeric_dtype(sheet.cells[roles["date"]]):
+    if pd.api.types.is_datetime64_any_dtype(sheet.cells[roles["date"]]):
         return sheet, roles
-    stamps = _texts(sheet, roles["date"]).str.replace(_PACKED_HOUR, r"\1-\2-\3 \4:\5", regex=True)
+    stamps = sheet.texts(roles["date"]).str.replace(_PACKED_HOUR, r"\1-\2-\3 \4:\5", regex=True)
     stamps = stamps.str.replace(r" (\d\d):$", r" \1:00", regex=True).str.replace(r" \+0000 UTC$", "Z", regex=True)
     if _is_in_utc(sheet, roles["date"]):
         stamps = stamps.str.replace(r"(\d:\d\d)$", r"\1Z", regex=True)
@@ -113,8 +113,3 @@ def _by_store(
     groups = rows.reset_index(names="(place)").groupby([key for key in ("date", "issued") if key in rows], dropna=False)
     means = groups.agg({"(place)": "min"} | dict.fromkeys(measures, "mean"))
     return means.reset_index().set_index("(place)").rename_axis(None)
-
-
-def _texts(sheet: Sheet, heading: str) -> pd.Series:
-    codes, texts = distinct(sheet.cells[heading])
-    return pd.Series(texts.str.strip().array.take(codes), sheet.cells.index)

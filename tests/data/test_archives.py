@@ -44,6 +44,19 @@ def test_archives_in_a_data_folder(files, read_folder):
     assert not intake.warnings
 
 
+@pytest.mark.parametrize(("table", "archive"), [("sales.csv", "sales.zip"), ("sales/a.csv", "sales/a.csv.gz")])
+def test_an_archive_beside_its_contents_is_named_and_not_read(table, archive, read_folder):
+    intake = read_folder({table: MARCH, archive: zipped({"old.csv": APRIL})})
+    assert intake.tables.sales["sales"].sum() == 22
+    assert archive in intake.notes[0]
+
+
+def test_files_of_the_same_days_are_not_summed_unremarked(read_folder):
+    lines = "date,time,qty\n2024-03-13,{}:00,1\n2024-03-13,{}:30,2\n"
+    intake = read_folder({"sales/north.csv": lines.format(8, 8), "sales/south.csv": lines.format(9, 9)})
+    assert any("sales/store=north/" in note for note in intake.notes)
+
+
 def test_a_zipped_data_folder_is_a_data_folder(tmp_path):
     files = {"shop/sales.csv": MARCH, "shop/calendar.csv": b"start,name\n2024-04-01,Fair\n", "shop/logo.png": b""}
     intake = read_file(tmp_path, zipped(files))

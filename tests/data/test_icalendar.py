@@ -79,6 +79,8 @@ def test_a_bad_event_costs_only_itself(fault, read_folder):
     [
         ("SUMMARY:Closed_for_a_refit DTSTART:20240318 LOCATION:North", "closed", "north"),
         ("SUMMARY:Staff_outing CATEGORIES:Staff,Closed DTSTART:20240318", "closed", "all"),
+        ("SUMMARY:Open_for_brunch DTSTART:20240318T100000", "open", "all"),
+        ("SUMMARY:Open_air_concert DTSTART:20240318", "event", "all"),
         ("SUMMARY:Closed_roads DTSTART:20240318 LOCATION:High_Street", "event", "all"),
         ("SUMMARY:Closed DTSTART:20240318T140000 DTEND:20240318T180000", "event", "all"),
     ],

@@ -176,6 +176,15 @@ def test_tabs_for_periods_for_categories_and_copies_are_one_store(tabs, products
     assert (intake.tables.keys, totals(intake, "product")) == (["product"], products)
 
 
+def test_daily_figures_on_tabs_are_not_taken_for_till_lines_nor_stock_for_a_store(read_folder):
+    days = [DAYS[0] + datetime.timedelta(day) for day in range(20)]
+    figures = {"North": 1, "South": 2, "East": 3, "Stock": 50}
+    tabs = {name: [["date", "sales"], *([day, figure] for day in days)] for name, figure in figures.items()}
+    intake = read_folder({"sales.xlsx": xlsx(tabs)})
+    assert totals(intake, "store") == {"North": 20, "South": 40, "East": 60}
+    assert not intake.warnings
+
+
 def test_unnamed_tabs_of_the_same_days_are_not_summed_in_silence(read_folder):
     intake = read_folder({"sales.xlsx": xlsx({"Sheet1": lines(), "Sheet2": lines(quantity=2)})})
     assert "'Sheet1', 'Sheet2' cover the same days" in intake.warnings[0]

@@ -32,7 +32,7 @@ def find_files(path: Path, log: Log, loose: bool = False) -> dict[str, list[Sour
             return _tables_in_file(on_disk(path, path.name), log)
         return {}
     entries = [entry for entry in sorted(path.iterdir()) if _is_shown(entry.name) and entry.name != "bandcast.yaml"]
-    tables = {entry: _table_of(entry.name) for entry in entries}
+    tables = {entry: None if _is_unpacked(entry) else _table_of(entry.name) for entry in entries}
     if "sales" not in tables.values():
         tables |= dict.fromkeys(_unnamed_sales([entry for entry in entries if not tables[entry]], loose), "sales")
     found: dict[str, list[Source]] = {}
@@ -84,7 +84,9 @@ def _files_under(entry: Path, root: Path, log: Log) -> Iterator[Source]:
         log.warnings.append(Finding(entry.name, message))
     for file in sorted(entry.rglob("*")) if entry.is_dir() else [entry]:
         name = file.relative_to(root).as_posix()
-        if not file.is_dir() and _is_shown(name) and "_delta_log" not in file.parts:
+        if _is_unpacked(file):
+            log.notes.append(f"{name}: left unread, since it lies unpacked beside it.")
+        elif not file.is_dir() and _is_shown(name) and "_delta_log" not in file.parts:
             with log.attempt():
                 yield on_disk(file, name)
 
@@ -133,6 +135,14 @@ def _name_unread(names: list[str], log: Log) -> None:
 def _table_of(name: str) -> str | None:
     stem = _ENDING.sub("", name).strip().lower()
     return stem if stem in TABLES else None
+
+
+def _is_unpacked(archive: Path) -> bool:
+    """Whether this is an archive whose contents lie beside it, and would count twice."""
+    if archive.suffix.lower() not in (".zip", ".gz"):
+        return False
+    names = (archive.stem + ending for ending in ("", ".csv", ".xlsx", ".parquet"))
+    return any(archive.with_name(name).exists() for name in names)
 
 
 def _is_shown(path: str) -> bool:

@@ -21,6 +21,10 @@ _SUMMARY = re.compile(
     r"(?i)\W*(summary|overview|pivot.*|combined|consolidated|all( \w+)?|alle( \w+)?|übersicht|zusammenfassung|synthèse|"
     r"récap\w*|resumen|riepilogo|overzicht|(total|gesamt)\w* .*)\W*$"
 )
+_OTHER_FIGURES = re.compile(
+    r"(?i)\W*(stock|inventory|waste|wastage|budget|forecast|plan|targets?|production|purchases|bestand|inventur|"
+    r"retouren|prognose|invendus|prévisions?|mermas?|template|vorlage)[\W\d]*$"
+)
 
 
 def read_workbook(data: bytes, file: str, table: str, known: frozenset[str], log: Log) -> list[Grid]:
@@ -46,20 +50,23 @@ def read_workbook(data: bytes, file: str, table: str, known: frozenset[str], log
     if marks is None:
         message = "error cells such as #REF! cannot be told from empty ones in this file. Save it as .xlsx."
         log.warnings.append(Finding(file, message))
-    chosen = _chosen([tab for tab in tabs if tab.rows], file, log)
+    chosen = _chosen([tab for tab in tabs if tab.rows], file, table, log)
     passed = {tab.name for tab in chosen} | {tab.name for tab in tabs if not tab.rows}
     if skipped := [name for name in names if name not in passed]:
         log.notes.append(f"{file}: tabs left unread: {listing(skipped)}.")
     return [tab.grid(file if len(names) == 1 else f"{file} [{tab.name}]", table, log) for tab in chosen]
 
 
-def _chosen(tabs: list[Tab], file: str, log: Log) -> list[Tab]:
-    """The tabs with the most familiar headings, but for one that sums up the others."""
+def _chosen(tabs: list[Tab], file: str, table: str, log: Log) -> list[Tab]:
+    """The tabs with the most familiar headings, but for those that sum up the sales or hold other figures."""
     best = [tab for tab in tabs if tab.recognised == max(tab.recognised for tab in tabs)]
     headings = best[0].headings
     if alike := [tab.name for tab in tabs if tab not in best and len(tab.headings & headings) > len(headings) / 2]:
         message = f"the tabs {listing(alike)} lack columns of {best[0].name!r} and were left unread."
         log.warnings.append(Finding(file, f"{message} Give them the same headings if they belong to the table."))
+    if table != "sales":
+        return best
+    best = [tab for tab in best if not _OTHER_FIGURES.match(tab.name)] or best
     parts = [tab for tab in best if not TOTAL.match(tab.name) and not _SUMMARY.match(tab.name)]
     return parts if len(parts) > 1 else best
 

@@ -1,6 +1,7 @@
 """From sheets of sales, in any layout, to the daily table. Each stage has a file; `_read_sheet` gives their order."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import get_args
 
@@ -22,7 +23,7 @@ from pipeline.data.reading.sales import (
     turning,
     voids,
 )
-from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sales.columns import DATE, STORE, TAB, SalesColumns
 from pipeline.data.reading.sales.days import daily_table
 from pipeline.data.reading.sales.roles import named_columns
 from pipeline.data.reading.sales.rows import SalesRows, series_rows, typed_rows
@@ -36,31 +37,42 @@ def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFr
     `known` names the known-ahead columns. Only those that the settings name must be there.
     """
     sheets = turning.upright(printed.without_empty_reports(sheets))
+    unread = deepcopy(log)
+    parts = _read_sheets(sheets, known, None, log)
+    if not parts:
+        return None
+    reading = sheets[0].settings.reading
+    # Only typed rows show that tabs are stores. That changes what a repeated day means, so they are read afresh.
+    if tab_ids := tabs.ids_of_tabs([part.rows for part in parts.values()], reading, log):
+        vars(log).update(vars(unread))
+        if not (parts := _read_sheets(sheets, known, tab_ids, log)):
+            return None
+    if not log.errors and reading.layout != "days":
+        periods.check_daily([part.rows for part in parts.values()], next(iter(parts)))
+    return daily_table(parts, known, log)
+
+
+def _read_sheets(
+    sheets: list[Sheet], known: Sequence[str], tab_ids: tabs.TabIds | None, log: Log
+) -> dict[str, SalesRows]:
     stores = {titles.titled_store(sheet, file) for sheet in sheets for file in sheet.titles} - {None}
     parts: dict[str, SalesRows] = {}
     ambiguous = []
     for sheet in sheets:
         with log.attempt():
             try:
-                parts[sheet.name] = _read_sheet(sheet, known, len(stores) > 1)
+                parts[sheet.name] = _read_sheet(sheet, known, len(stores) > 1, tab_ids)
             except AmbiguousDates:
                 ambiguous.append(sheet)
     for sheet in ambiguous:  # other files may have settled the order of day and month
         with log.attempt():
             settled = replace(sheet, usual_order=log.settled().get("date_order"))
-            parts[sheet.name] = _read_sheet(settled, known, len(stores) > 1)
+            parts[sheet.name] = _read_sheet(settled, known, len(stores) > 1, tab_ids)
     totals.report(log)
-    if not parts:
-        return None
-    reading = sheets[0].settings.reading
-    told_apart = tabs.with_tabs_as_ids([part.rows for part in parts.values()], reading, log)
-    parts = {name: replace(part, rows=rows) for (name, part), rows in zip(parts.items(), told_apart, strict=True)}
-    if not log.errors and reading.layout != "days":
-        periods.check_daily([part.rows for part in parts.values()], next(iter(parts)))
-    return daily_table(parts, known, log)
+    return parts
 
 
-def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool) -> SalesRows:
+def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, tab_ids: tabs.TabIds | None) -> SalesRows:
     if till := tills.recognise(sheet.headings):
         sheet.log.notes.append(f"{sheet.name}: recognised as an export from {till.till} ({till.name}).")
         sheet = replace(sheet, usual_order=sheet.usual_order or till.date_order)
@@ -75,6 +87,7 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool) ->
     sheet = voids.only_sale_lines(sheet, columns)
 
     # The rows that are left show what the series are, and which figure is their sales.
+    sheet, columns = tabs.with_tab_ids(sheet, columns, tab_ids)
     sheet, columns = series.with_stores_complete(sheet, columns)
     columns = series.with_rows_told_apart(sheet, columns)
     columns = measures.with_measure(sheet, columns)
@@ -94,7 +107,7 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool) ->
 
 def _report(sheet: Sheet, columns: SalesColumns, are_lines: bool) -> None:
     """Tells the user how the sheet was understood, and records the settings that say the same."""
-    roles = {role: heading for role, heading in columns.roles.items() if heading not in (DATE, STORE)}
+    roles = {role: heading for role, heading in columns.roles.items() if heading not in (DATE, STORE, TAB)}
     hint = " List in known_ahead any whose values you know in advance."
     sheet.report(roles | columns.known, columns.spare(sheet), hint)
     # The headings of a turned report are not the file's, and no layout describes a report or a wide sheet fully.

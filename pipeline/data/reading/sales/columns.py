@@ -6,8 +6,8 @@ from typing import Self
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.tills import Export
 
-# The headings of columns that are made from titles.
-DATE, STORE = "(date)", "(store)"
+# The headings of columns that are made from titles and from the names of tabs.
+DATE, STORE, TAB = "(date)", "(store)", "(tab)"
 
 
 @dataclass(frozen=True)

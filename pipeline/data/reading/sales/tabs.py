@@ -1,12 +1,15 @@
 """Workbooks whose tabs are stores or products, and not stretches of time."""
 
 import re
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.log import Log
+from pipeline.data.reading.sales.columns import TAB, SalesColumns
+from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import ID_COLUMNS, id_columns
 from pipeline.settings.reading import Reading
 
@@ -21,25 +24,46 @@ _NO_NAME = re.compile(
 )
 
 
-def with_tabs_as_ids(parts: list[pd.DataFrame], reading: Reading, log: Log) -> list[pd.DataFrame]:
-    """`parts` are typed rows by place. Tabs that sell the same things on the same days become the id that they lack."""
-    tabs = {number: found[1] for number, file in enumerate(log.files) if (found := _TAB.fullmatch(file))}
+@dataclass(frozen=True)
+class TabIds:
+    """The `role` that the tabs play, and each one's id by its file number."""
+
+    role: str
+    ids: dict[int, str]
+
+
+def ids_of_tabs(parts: list[pd.DataFrame], reading: Reading, log: Log) -> TabIds | None:
+    """`parts` are typed rows by place. Tabs that sell the same things on the same days are the id that they lack."""
     role = next((role for role in ID_COLUMNS if all(role not in rows for rows in parts)), None)
-    if len(tabs) < 2 or role is None or role in reading.columns:
-        return parts
+    numbers = {int(number) for rows in parts for number in pd.unique(rows.index // ROWS_PER_FILE)}
+    if len(numbers) < 2 or role is None or role in reading.columns:
+        return None
+    tabs = {number: found[1] for number in sorted(numbers) if (found := _TAB.fullmatch(log.files[number]))}
+    if len(tabs) < len(numbers):
+        if role == "store" and _overlap(parts, {number: log.files[number] for number in numbers}):
+            hint = "If they are several, put each one's files into a folder such as sales/store=north/."
+            log.notes.append(f"Files that cover the same days were read as one store. {hint}")
+        return None
     years = {str(year) for rows in parts for year in pd.DatetimeIndex(rows["date"].dropna().unique()).year}
     names = _names(tabs, years)
-    labels = {number: name or tabs[number] for number, name in names.items()}
-    named = [rows.assign(**{role: (rows.index // ROWS_PER_FILE).map(labels).astype("category")}) for rows in parts]
-    if any(rows[role].isna().any() for rows in named) or not _overlap(named, role):
-        return parts
-    shown = listing(sorted(set(labels.values())))
+    ids = {number: name or tabs[number] for number, name in names.items()}
+    if not _overlap(parts, ids):
+        return None
     if len(set(names.values()) - {""}) > 1:
-        log.notes.append(f"Tabs that cover the same days were read as a {role} each: {shown}.")
-        return named
-    message = f"the tabs {shown} cover the same days, and were read as one. If each is a {role}, name it after that."
-    log.warnings.append(Finding(log.files[min(tabs)].rpartition(" [")[0], message))
-    return parts
+        return TabIds(role, ids)
+    message = f"the tabs {listing(list(tabs.values()))} cover the same days, and were read as one."
+    workbook = log.files[min(tabs)].rpartition(" [")[0]
+    log.warnings.append(Finding(workbook, f"{message} If each is a {role}, name it after that."))
+    return None
+
+
+def with_tab_ids(sheet: Sheet, columns: SalesColumns, tabs: TabIds | None) -> tuple[Sheet, SalesColumns]:
+    """Adds `TAB`."""
+    if tabs is None:
+        return sheet, columns
+    ids = pd.Series(sheet.numbered_files()).map(tabs.ids).astype("category")
+    sheet.log.notes.append(f"{sheet.name}: each tab was read as a {tabs.role}: {listing(list(ids.cat.categories))}.")
+    return replace(sheet, cells=sheet.cells.assign(**{TAB: ids.array})), columns.with_role(tabs.role, TAB)
 
 
 def _names(tabs: dict[int, str], years: set[str]) -> dict[int, str]:
@@ -54,12 +78,14 @@ def _names(tabs: dict[int, str], years: set[str]) -> dict[int, str]:
     return {number: bare[number] and name for number, name in full.items()}
 
 
-def _overlap(parts: list[pd.DataFrame], role: str) -> bool:
-    """Whether some tab has, on half of its days, a series that another tab has too."""
-    days = pd.concat(rows[["date", *id_columns(rows)]].drop_duplicates() for rows in parts).drop_duplicates()
-    shared = days.duplicated([column for column in days if column != role], keep=False).to_numpy()
-    by_day = days.assign(shared=shared).groupby([role, "date"], observed=True)["shared"].any()
-    return bool((by_day.groupby(role, observed=True).mean() >= 0.5).any())
+def _overlap(parts: list[pd.DataFrame], names: dict[int, str]) -> bool:
+    """Whether the files of some name have, on half of their days, a series that those of another name have too."""
+    keys = (rows[["date", *id_columns(rows)]].assign(name=rows.index // ROWS_PER_FILE) for rows in parts)
+    days = pd.concat(rows.drop_duplicates() for rows in keys)
+    days = days.assign(name=days["name"].map(names)).drop_duplicates()
+    shared = days.duplicated([column for column in days if column != "name"], keep=False).to_numpy()
+    by_day = days.assign(shared=shared).groupby(["name", "date"])["shared"].any()
+    return bool((by_day.groupby("name").mean() >= 0.5).any())
 
 
 def _without_period(name: str) -> str:

@@ -142,6 +142,5 @@ def _kind(event: Any, name: str, all_day: bool) -> str:
     """From the event's categories, or from a title such as "Closed for a refit". A shut afternoon is an event."""
     leading = _LEADING_WORD.match(name)
     said = {plain(str(word)) for word in (*event.categories, leading[1] if leading else "")}
-    if said & set(KINDS["anomaly"]):
-        return "anomaly"
-    return "closed" if all_day and said & set(KINDS["closed"]) else "event"
+    possible = ("anomaly", "closed", "open") if all_day else ("anomaly", "open")
+    return next((kind for kind in possible if said & set(KINDS[kind])), "event")

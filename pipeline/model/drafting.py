@@ -61,7 +61,7 @@ def make_draft(
     newcomers = np.flatnonzero(days_seen == 0)
     if len(newcomers):
         level, names = history.levels[28][:, -1], name_series(panel, newcomers)
-        donors = np.flatnonzero((level > 0) & ~ruled.all(axis=1) & ~history.shut[:, -1])
+        donors = np.flatnonzero((level > 0) & ~ruled.all(axis=1) & (opening.away_now < 0.5)[panel.store_of])
         ruled[newcomers] = True
         if len(donors):
             described = builder.past.described
@@ -70,7 +70,8 @@ def make_draft(
         else:
             quantiles[newcomers] = 0
             warnings.append(f"No sales yet for {names}, and no other series is selling: the forecast is zero.")
-    quantiles = with_chance_of_closure(quantiles, chance, alphas)
+    applied = opening.chance_to_apply[panel.store_of]
+    quantiles = with_chance_of_closure(quantiles, applied, alphas)
     if not np.isfinite(quantiles).all():
         raise ArithmeticError("The network gave a forecast that is not a number. Train with a lower learning rate.")
     recent = slice(-OUTCOME_DAYS, None)
@@ -82,7 +83,7 @@ def make_draft(
         quantiles=quantiles,
         days_to_event=panel.special.days_to_event[panel.store_of, panel.last_day + 1 : panel.last_day + 1 + horizon],
         chance_open=chance,
-        ruled=ruled | (chance < SURELY_OPEN),
+        ruled=ruled | (applied < SURELY_OPEN),
         unfamiliar=np.array([series not in familiar for series in panel.ids]),
         counted=is_counted(panel.sales),
         outcomes=np.where(history.shut[:, recent], np.nan, builder.demand[:, recent]),

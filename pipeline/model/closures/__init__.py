@@ -25,10 +25,17 @@ class Opening:
     away_now: np.ndarray  # [store]: the same for the last recorded day
     closed: np.ndarray  # declared so
     opened: np.ndarray  # declared so
+    writes_zeros: np.ndarray  # [store, 1]
 
     @property
     def chance(self) -> np.ndarray:
         return self.under_calendar(self.usual * (1 - self.away))
+
+    @property
+    def chance_to_apply(self) -> np.ndarray:
+        """The network has learnt a store's occasional zeros, so a doubt about such a day is in its forecast already."""
+        chance = self.chance
+        return np.where(self.writes_zeros & ~is_closed(chance), self.under_calendar(1 - self.away), chance)
 
     @property
     def against_habit(self) -> np.ndarray:
@@ -55,6 +62,7 @@ def estimate_opening(panel: Panel, horizon: int) -> Opening:
         away_now=away[:, record.last_day - days[0]],
         closed=record.closed[:, coming],
         opened=record.opened[:, coming],
+        writes_zeros=record.writes_zeros,
     )
 
 

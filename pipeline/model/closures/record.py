@@ -25,6 +25,7 @@ class Record:
     closed: np.ndarray  # declared so
     opened: np.ndarray  # declared so
     gap: np.ndarray  # the length of the run of blank or closed days that the day is in
+    writes_zeros: np.ndarray  # column: most of its blank days have rows
     slow: np.ndarray  # column: it sells so little that a blank day need be no closure
     stray: np.ndarray  # column: the share of its working days that are blank
 
@@ -59,7 +60,8 @@ def read_record(panel: Panel, horizon: int) -> Record:
     slow = _sells_little(total, traded & year, with_lulls)
     stray = np.where(slow, with_lulls, _stray_share(traded & year, blank & year & (gap < SHORTEST_BREAK)))
     dates = pd.date_range(panel.start, periods=days)
-    return Record(dates, panel.last_recorded_day, traded, blank, closed, opened, gap, slow, stray)
+    writes_zeros = 2 * (blank & recorded).sum(axis=1, keepdims=True) > blank.sum(axis=1, keepdims=True)
+    return Record(dates, panel.last_recorded_day, traded, blank, closed, opened, gap, writes_zeros, slow, stray)
 
 
 def run_so_far(flags: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from pipeline.features.notices import name_series
 from pipeline.features.rows import Rows
 from pipeline.model.calibration import OUTCOME_DAYS
 from pipeline.model.closures import SURELY_OPEN, estimate_opening, is_closed
-from pipeline.model.closures.bounds import like_trading_days, with_chance_of_closure
+from pipeline.model.closures.bounds import like_trading_days, widened_after_break, with_chance_of_closure
 from pipeline.model.closures.notices import closure_warnings
 from pipeline.model.dormancy import dormant_forecasts
 from pipeline.model.draft import Draft
@@ -49,6 +49,7 @@ def make_draft(
     days_seen = history.days_seen[:, -1]
     young = np.flatnonzero((days_seen > 0) & (days_seen < _YOUNG_DAYS))
     quantiles[young] = widened(quantiles[young], 0.2 / days_seen[young], alphas)
+    quantiles = widened_after_break(panel, history, quantiles, alphas)
     ruled = np.zeros(quantiles.shape[:2], bool)
     dormant, dormant_quantiles = dormant_forecasts(history, horizon, alphas)
     quantiles[dormant], ruled[dormant] = dormant_quantiles, True

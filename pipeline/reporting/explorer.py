@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.model.closures import in_doubt
 from pipeline.reporting import wording
 from pipeline.reporting.plan import no_longer_sold
 from pipeline.reporting.results import Outlook, Results
@@ -74,15 +75,22 @@ def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
 
 
 def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Outlook, level: int) -> dict[str, str]:
-    """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are."""
+    """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are.
+
+    `doubts` has the chance of opening in percent, for the steps on which that is in doubt.
+    """
     panel, rows = results.panel, outlook.rows.sort_values("horizon")
     known = " and ".join(panel.known).replace("_", " ")
     headings = {"calendar": "calendar", "weather": "weather", "known_ahead": known}
     effects = {name: heading for name, heading in headings.items() if name in rows and rows[name].any()}
     columns = {name: rows[name].to_numpy(float).round(3) for name in ("closed", "order", *effects) if name in rows}
+    chance = rows["chance_open"].to_numpy(float)
     for index, own in rows.groupby(panel.series_of(rows)).indices.items():
         ahead = {name: values[own] for name, values in columns.items()}
         series[index]["ahead"] = {name: values.tolist() for name, values in ahead.items() if np.isfinite(values).all()}
+        series[index]["ahead"]["doubts"] = {
+            int(step): round(100 * chance[own[step]]) for step in np.flatnonzero(in_doubt(chance[own]))
+        }
         series[index]["totals"] = []
     totals = outlook.totals[["days", "median", f"lower_{level}", f"upper_{level}"]].round(2).to_numpy().tolist()
     for index, total in zip(panel.series_of(outlook.totals), totals, strict=True):

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.data.panel import Panel
 from pipeline.decisions.totals import ALL_PRODUCTS
 from pipeline.evaluation.discontinued import discontinued
+from pipeline.model.closures import in_doubt
 from pipeline.reporting import wording
 from pipeline.reporting.results import Outlook, Results
 
@@ -46,6 +47,7 @@ class StorePlan:
     name: str
     date: pd.Timestamp | None = None
     event: str = ""
+    doubts: dict[pd.Timestamp, float] = field(default_factory=dict)  # the chance of opening, on days up to `date`
     daily: list[Line] = field(default_factory=list)  # by category, and the largest first in both
     slow: list[Line] = field(default_factory=list)  # still sold, but with nothing to make or expect on that day
     gone: list[Line] = field(default_factory=list)  # the most recently sold first
@@ -65,10 +67,11 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
     """`decimals` says how each series is rounded. Stores that stay closed come last."""
     panel, level = results.panel, wording.main_level(results.settings.levels)
     columns = ["median", f"lower_{level}", f"upper_{level}"]
-    rows = outlook.rows.reindex(columns=["date", "closed", *columns, "order"])
+    rows = outlook.rows.reindex(columns=["date", "closed", "chance_open", *columns, "order"])
     rows = rows.assign(series=panel.series_of(outlook.rows)).sort_values("series")
     rows = rows.assign(store=panel.store_of[rows["series"]])
     next_open = rows["date"].mask(rows["closed"]).groupby(rows["store"]).min()
+    doubts = _doubts_by_store(rows[~(rows["date"] > next_open[rows["store"]].to_numpy())])
     rows = rows[rows["date"] == next_open[rows["store"]].to_numpy()]
     lines, gone = _lines_by_store(panel, rows, outlook.totals, columns, decimals), no_longer_sold(results)
 
@@ -79,7 +82,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
     plans = []
     for store, date in next_open.items():
         if pd.isna(date):
-            plans.append(StorePlan(names[store]))
+            plans.append(StorePlan(names[store], doubts=doubts[store]))
             continue
         own = lines[store]
         daily = [line for line in own if line.due or "product" not in panel.keys]
@@ -91,6 +94,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
                 name=names[store],
                 date=date,
                 event=panel.special.names[panel.special.event[store, panel.day_of(date)]],
+                doubts=doubts[store],
                 daily=_by_category_and_size(daily),
                 slow=sorted(slow, key=lambda line: (-np.nan_to_num(line.week[0]), -line.recent_week)),
                 gone=sorted(stopped, key=lambda line: line.last_sold or pd.Timestamp.min, reverse=True),
@@ -98,6 +102,15 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
             )
         )
     return sorted(plans, key=lambda plan: (plan.date is None, wording.natural_order(plan.name)))
+
+
+def _doubts_by_store(rows: pd.DataFrame) -> dict[int, dict[pd.Timestamp, float]]:
+    """Of a longer run of days in doubt, the first and the last tell enough."""
+    doubts: dict[int, dict[pd.Timestamp, float]] = defaultdict(dict)
+    for store, own in rows[in_doubt(rows["chance_open"].to_numpy())].groupby("store"):
+        chances = own.groupby("date")["chance_open"].first()
+        doubts[store] = chances.iloc[[0, -1]].to_dict()
+    return doubts
 
 
 def _lines_by_store(

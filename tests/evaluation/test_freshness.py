@@ -5,7 +5,7 @@ import pytest
 
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
-from pipeline.evaluation.freshness import check_freshness, cutoff_at
+from pipeline.evaluation.freshness import check_freshness, cutoff_at, missing_days
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 from pipeline.settings.operations import Schedule
@@ -59,3 +59,17 @@ def test_a_closure_of_any_length_is_not_missed_but_the_days_after_it_are(make_sa
     tables = make_tables(sales, [(SATURDAY + timedelta(1), SATURDAY + timedelta(days), "Winter", None, "closed")])
     assert check(tables, days) == []
     assert "2 day(s) missing" in check(tables, days + 2)[0]
+
+
+def test_a_holiday_shut_in_earlier_years_is_not_missed(make_sales):
+    sales = make_sales(723, start="2022-01-01")
+    tables = Tables(sales[~sales["date"].dt.strftime("%m-%d").isin(["12-25", "12-26"])])
+    assert [missing_days(tables, Settings(), pd.Timestamp(2023, 12, day)) for day in (26, 27)] == [0, 1]
+
+
+def test_a_store_gone_for_good_owes_no_rows_but_a_stale_export_is_never_a_closure(make_sales, make_tables):
+    sales = make_sales(83)
+    one_left = sales[(sales["store"] == "north") | (sales["date"] < "2023-02-15")]
+    assert check(make_tables(one_left, [("2023-03-26", "2023-03-30", "Refit", "north", "closed")]), 5) == []
+    zeros_lately = sales.assign(sales=sales["sales"].where(sales["date"] < "2023-03-10", 0))
+    assert "5 day(s) missing" in check(Tables(zeros_lately), 5)[0]

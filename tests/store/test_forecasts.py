@@ -1,4 +1,5 @@
 import errno
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -106,3 +107,17 @@ def test_newer_and_damaged_files_are_refused_by_name(store, model, tables):
     path.write_bytes(b"half")
     with pytest.raises(InputError, match=r"2023-08-01\.parquet.*Restore"):
         store.read(DAYS[0])
+
+
+def test_old_and_new_formats_read_alike_and_as_one_table(store):
+    here = Path(__file__).parent
+    store.folder.mkdir(parents=True)
+    for path in here.glob("format-*/*.parquet"):
+        shutil.copy(path, store.folder)
+    old, new = map(store.read, store.cutoffs())
+    assert list(old) == list(new)
+    assert old["chance_open"].tolist() == (1.0 - old["closed"]).tolist()
+    assert new["chance_open"].tolist() == [0.99, 0.35]
+    assert len(pd.read_parquet(store.folder)) == len(old) + len(new)
+    whole = pd.read_parquet(store.folder, schema=pq.read_schema(max(store.folder.glob("*.parquet"))))
+    assert whole["chance_open"].isna().tolist() == [True] * len(old) + [False] * len(new)

@@ -39,8 +39,9 @@ class Opening:
 
     @property
     def against_habit(self) -> np.ndarray:
-        """The days that the calendar declares open and the store's record would have closed."""
-        return self.opened & is_closed(self.usual * (1 - self.away_now[:, None]))
+        """The days that the calendar opens and the record would have closed, with those after the end of a break."""
+        reopened = np.logical_or.accumulate(self.opened, axis=1) & (self.away_now[:, None] > 0.5)
+        return (self.opened & is_closed(self.usual)) | reopened
 
     def under_calendar(self, learnt: np.ndarray) -> np.ndarray:
         return np.select([self.closed, self.opened], [0, 1], learnt).round(2)

@@ -124,7 +124,8 @@ class Anniversaries:
         opening: bool = False,
     ) -> np.ndarray:
         """The chance that a rule holds this time, from the earlier days on which it was `followed` or `broken`."""
-        record, belief, had_no_rule = self.record, first, np.zeros(times.shape[1:], bool)
+        record, had_no_rule = self.record, np.zeros(times.shape[1:], bool)
+        belief = first = first * record.credit  # a slow seller, whose record can show little, is presumed to have none
         for did, did_not, usual in zip(*(self._at(grid, times) for grid in (followed, broken, habit)), strict=True):
             sale = record.chance_of_sale(usual)
             # When the stores that had no such rule all change at once, a passing cause is as likely: a storm, a ban.

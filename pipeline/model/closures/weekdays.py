@@ -24,14 +24,16 @@ def weekly_habit(record: Record, holiday: np.ndarray) -> np.ndarray:
     traded, blank = (by_week(grid[:, first:]).transpose(1, 0, 2)[..., None] for grid in (record.traded, blank))
     working = 1 - record.doubted_stray
     sells = np.stack([_STRAY_OPENINGS * working, 0.5 * working, working], axis=-1)
-    credit = record.credit[..., None]
+    credit = np.sqrt(record.credit[..., None])  # days a week apart are seldom in the same run
     # Arrays from here on are [week, store, weekday, state].
     likelihood = np.where(traded, sells**credit, np.where(blank, (1 - sells) ** credit, 1)).astype(np.float32)
     expected = _filtered(likelihood, {})
     resting = _smoothed(expected, likelihood)[..., _REST] > 0.5
     if (resting != resting[0]).any():
         expected = _filtered(likelihood, _own_changes(resting, (traded | blank)[..., 0]))
-    # A slow seller's weak weekday is not one on which it is often shut.
+    # A slow seller is presumed open, and its weak weekday is not one on which it is often shut.
+    expected[..., _REST] *= record.credit
+    expected /= expected.sum(axis=-1, keepdims=True)
     opens = np.where(record.slow, [_CHANCE_AT_REST, 1, 1], [_CHANCE_AT_REST, 0.5, 1])
     opens[:, _WORKING:] -= record.stray * ~record.slow
     chance = np.einsum("wsdk,sk->swd", expected, opens).reshape(len(opens), -1)

@@ -31,6 +31,8 @@ function readOut(wanted) {
   byId("readout").replaceChildren(html("b", {}, longDate.format(dateOf(day))), ` ${facts.filter(Boolean).join(" · ")}`);
 }
 
+const doubt = ({ doubts }, step) => (step in doubts ? [html("span", {}, `${doubts[step]}% chance of opening`)] : []);
+
 function reasons(ahead, step) {
   const moves = Object.entries(data.effects).flatMap(([effect, name]) => {
     const [size, up] = [rounded(Math.abs(ahead[effect][step])), ahead[effect][step] > 0];
@@ -39,7 +41,8 @@ function reasons(ahead, step) {
       : [html("span", {}, `${name} `, html("b", { class: up ? "up" : "down" }, (up ? "+" : "−") + size))];
   });
   const event = eventOn(data.firstAhead + step);
-  return html("td", { class: "why" }, ...(event ? [html("span", { class: "event" }, event)] : []), ...moves);
+  const named = event ? [html("span", { class: "event" }, event)] : [];
+  return html("td", { class: "why" }, ...doubt(ahead, step), ...named, ...moves);
 }
 
 function listComingDays({ ahead, totals }) {
@@ -52,8 +55,8 @@ function listComingDays({ ahead, totals }) {
         "tr",
         { class: "quiet" },
         name,
-        html("td", { colspan: headings.length - 1 }, "Closed"),
-        html("td", { class: "why" }),
+        html("td", { colspan: headings.length - 1 }, step in ahead.doubts ? "Probably closed" : "Closed"),
+        html("td", { class: "why" }, ...doubt(ahead, step)),
       );
     const order = ahead.order ? [html("b", {}, exact(ahead.order[step]))] : [];
     const cells = [...order, rounded(boundOn(view.series, "median", day)), rangeOn(day)];

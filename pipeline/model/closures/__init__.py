@@ -49,7 +49,8 @@ class Opening:
 
 def estimate_opening(panel: Panel, horizon: int) -> Opening:
     record = read_record(panel, horizon)
-    days = np.arange(max(record.last_day + 1 - _DAYS_WEIGHED, 0), len(record.dates))
+    weighed = np.clip(record.gap[:, record.last_day].max(), 1, _DAYS_WEIGHED)
+    days = np.arange(record.last_day + 1 - weighed, len(record.dates))
     anniversaries = Anniversaries(record, panel.special, days)
     habit = weekly_habit(record, anniversaries.holiday)
     shutting, opening = anniversaries.chances(habit)

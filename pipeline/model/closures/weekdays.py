@@ -5,8 +5,9 @@ import numpy as np
 from pipeline.model.closures.record import SHORTEST_BREAK, Record, by_week
 
 _REST, _WORKING = 0, 2
-_AT_FIRST = np.array([0.11, 0.02, 0.87])
-_WEEKLY_CHANGE = np.array([[0.996, 0.001, 0.003], [0.02, 0.96, 0.02], [0.0015, 0.0005, 0.998]])  # [from, to]
+_AT_FIRST = np.array([[0.11], [0.02], [0.87]], np.float32)
+# From the state of a row to that of a column.
+_WEEKLY_CHANGE = np.array([[0.996, 0.001, 0.003], [0.02, 0.96, 0.02], [0.0015, 0.0005, 0.998]], np.float32)
 _STRAY_OPENINGS = 0.04
 _CHANCE_AT_REST = 0.01
 # A change that came at this time of earlier years may come again. Imagined years without it temper that, and more so
@@ -18,57 +19,59 @@ _YEARS = 2
 
 def weekly_habit(record: Record, holiday: np.ndarray) -> np.ndarray:
     """[store, day]: the chance of opening that the same weekday's earlier days give. A blank `holiday` says nothing."""
-    days = record.traded.shape[1]
-    first = max(days // 7 - 52 * (_YEARS + 1), 0) * 7 if days - record.last_day < 364 else 0
+    stores, days = record.traded.shape
+    first = max(record.last_day // 7 - 52 * (_YEARS + 1), 0) * 7
     blank = record.blank & ~holiday & (record.gap < SHORTEST_BREAK * np.where(record.slow, 2, 1))
-    traded, blank = (by_week(grid[:, first:]).transpose(1, 0, 2)[..., None] for grid in (record.traded, blank))
-    working = 1 - record.doubted_stray
-    sells = np.stack([_STRAY_OPENINGS * working, 0.5 * working, working], axis=-1)
-    credit = np.sqrt(record.credit[..., None])  # days a week apart are seldom in the same run
-    # Arrays from here on are [week, store, weekday, state].
-    likelihood = np.where(traded, sells**credit, np.where(blank, (1 - sells) ** credit, 1)).astype(np.float32)
-    expected = _filtered(likelihood, {})
-    resting = _smoothed(expected, likelihood)[..., _REST] > 0.5
+    # Arrays from here on are [week, chain] or [week, state, chain], with a chain for each weekday of each store.
+    traded, blank = (
+        by_week(grid[:, first:]).transpose(1, 0, 2).reshape(-1, stores * 7) for grid in (record.traded, blank)
+    )
+    slow, stray, doubted, credit = (
+        column.repeat(7) for column in (record.slow, record.stray, record.doubted_stray, record.credit)
+    )
+    sells = np.array([_STRAY_OPENINGS, 0.5, 1])[:, None] * (1 - doubted)
+    # Days a week apart are seldom in the same run of blanks, so they lose less of their credit.
+    if_traded, if_blank = ((chance ** np.sqrt(credit)).astype(np.float32) for chance in (sells, 1 - sells))
+    likelihood = np.where(traded[:, None], if_traded, np.where(blank[:, None], if_blank, np.float32(1)))
+    seen = traded | blank
+    expected = _filtered(likelihood, seen, {})
+    resting = _smoothed(expected, likelihood)[:, _REST] > 0.5
     if (resting != resting[0]).any():
-        expected = _filtered(likelihood, _own_changes(resting, (traded | blank)[..., 0]))
+        expected = _filtered(likelihood, seen, _own_changes(resting, seen))
     # A slow seller is presumed open, and its weak weekday is not one on which it is often shut.
-    expected[..., _REST] *= record.credit
-    expected /= expected.sum(axis=-1, keepdims=True)
-    opens = np.where(record.slow, [_CHANCE_AT_REST, 1, 1], [_CHANCE_AT_REST, 0.5, 1])
-    opens[:, _WORKING:] -= record.stray * ~record.slow
-    chance = np.einsum("wsdk,sk->swd", expected, opens).reshape(len(opens), -1)
-    return np.pad(chance, ((0, 0), (first, 0)), constant_values=1)[:, :days]
+    expected[:, _REST] *= credit
+    opens = np.array([np.full(len(slow), _CHANCE_AT_REST), np.where(slow, 1, 0.5), 1 - stray * ~slow], np.float32)
+    chance = ((expected * opens).sum(axis=1) / expected.sum(axis=1)).reshape(-1, stores, 7).transpose(1, 0, 2)
+    return np.pad(chance.reshape(stores, -1), ((0, 0), (first, 0)), constant_values=1)[:, :days]
 
 
-def _filtered(likelihood: np.ndarray, own: dict[tuple[int, int], np.ndarray]) -> np.ndarray:
+def _filtered(likelihood: np.ndarray, seen: np.ndarray, own: dict[tuple[int, int], np.ndarray]) -> np.ndarray:
     """The belief in each state before each week is seen."""
-    expected = np.empty_like(likelihood)
-    belief = np.broadcast_to(_AT_FIRST, likelihood.shape[1:]).copy()
-    begun = np.logical_or.accumulate(likelihood[..., _REST] != 1)
+    expected, begun = np.empty_like(likelihood), np.logical_or.accumulate(seen)
+    belief = _AT_FIRST.repeat(seen.shape[1], axis=1)
     for week, evidence in enumerate(likelihood):
-        moves = [(states, belief[..., states[0]] * hazard[week]) for states, hazard in own.items()]
+        moves = [(states, belief[states[0]] * hazard[week]) for states, hazard in own.items()]
         for (source, target), moved in moves:
-            belief[..., source] -= moved
-            belief[..., target] += moved
+            belief[source] -= moved
+            belief[target] += moved
         expected[week] = belief
-        belief = (belief * evidence) @ _WEEKLY_CHANGE
-        belief /= belief.sum(axis=-1, keepdims=True)
-        belief[~begun[week]] = _AT_FIRST
+        belief = _WEEKLY_CHANGE.T @ (belief * evidence)
+        belief = np.where(begun[week], belief / belief.sum(axis=0), _AT_FIRST)
     return expected
 
 
 def _smoothed(expected: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
     """The belief in each state with hindsight."""
-    joint, later = expected * likelihood, np.ones(likelihood.shape[1:])
+    joint, later = expected * likelihood, np.ones_like(likelihood[0])
     for week in range(len(joint) - 1, 0, -1):
-        later = (later * likelihood[week]) @ _WEEKLY_CHANGE.T
-        later /= later.sum(axis=-1, keepdims=True)
+        later = _WEEKLY_CHANGE @ (later * likelihood[week])
+        later /= later.sum(axis=0)
         joint[week - 1] *= later
-    return joint / joint.sum(axis=-1, keepdims=True)
+    return joint / joint.sum(axis=1, keepdims=True)
 
 
 def _own_changes(resting: np.ndarray, seen: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
-    """[week, store, weekday]: for each change, its chance from how often it came, and when in earlier years."""
+    """[week, chain]: for each change, its chance from how often it came, and when in earlier years."""
     hazards = {}
     for change, years_without in _YEARS_WITHOUT.items():
         before = resting if change[0] == _REST else ~resting

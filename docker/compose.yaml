@@ -82,6 +82,16 @@ services:
       PREFECT_RUNNER_SERVER_HOST: 127.0.0.1
       PREFECT_RUNNER_SERVER_PORT: "8080"
       MLFLOW_TRACKING_URI: http://mlflow:5000
+      # Passed on where they are set. See docs/alerts.md.
+      BANDCAST_SLACK_URL:
+      BANDCAST_WEBHOOK_URL:
+      BANDCAST_SMTP_HOST:
+      BANDCAST_SMTP_PORT:
+      BANDCAST_SMTP_SECURITY:
+      BANDCAST_SMTP_USER:
+      BANDCAST_SMTP_PASSWORD:
+      BANDCAST_EMAIL_TO:
+      BANDCAST_EMAIL_FROM:
     volumes:
       - type: bind
         source: ${BANDCAST_DATA:?give the absolute path of the data folder}

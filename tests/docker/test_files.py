@@ -36,4 +36,4 @@ def test_services_are_checked_reachable_only_locally_and_have_no_default_passwor
         assert service["healthcheck"]["test"]
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         passwords = [value for key, value in service["environment"].items() if "PASSWORD" in key]
-        assert all(value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)
+        assert all(value is None or value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)

@@ -10,9 +10,10 @@ import pytest
 from prefect import flow, get_client, task
 from prefect.events import emit_event
 from prefect.events.filters import EventFilter
-from prefect.states import Completed, Running
+from prefect.states import Completed, Crashed, Running
 
 from flows.runtime.recovery import settle
+from flows.scheduled import daily
 from pipeline.store.claims import Claim, claimed
 from pipeline.store.incidents import open_incidents
 from pipeline.tracking.client import connect, tracking_uri
@@ -111,3 +112,15 @@ def test_what_could_not_be_settled_is_settled_next_time(home, unfinished, monkey
     assert "will try again" in capsys.readouterr().err
     settle("shop", stopped_on_purpose=True)
     assert run.states() == SETTLED and not open_incidents(home, "shop")
+
+
+@pytest.mark.parametrize("had_started", [True, False])
+def test_serve_reports_a_process_that_died_at_once(home, shop, unfinished, webhook, had_started):
+    run = unfinished()
+    if had_started:
+        kill(home, run.claim.model_copy(update={"channel": "webhook"}))
+    parameters = {"data": str(shop), "config": None, "assignments": ["alerts.channel=webhook"]}
+    for hook in daily.on_crashed_hooks:
+        hook(daily, SimpleNamespace(deployment_id=run.id, parameters=parameters), Crashed(message="Status -9."))
+    assert len(webhook.posts) == 1
+    assert [incident.problem for incident in open_incidents(home, "shop")] == ["The daily run failed. Status -9."]

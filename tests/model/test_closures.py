@@ -125,6 +125,11 @@ def test_a_moving_feast_is_shut_on_its_new_date_and_not_on_its_old_one(shop, cou
     assert closed(shop(~DATES.isin(EASTER_MONDAYS), "2024-03-29", country=country)) == ["04-01"]
 
 
+def test_a_store_shuts_on_the_feast_and_not_on_the_day_to_which_its_day_off_is_moved(shop):
+    calendar = [(day, day, "New Year", None, "event") for day in ("2022-01-01", "2023-01-01", "2024-01-02")]
+    assert closed(shop(DATES.day_of_year != 1, "2023-12-27", calendar=calendar)) == ["01-01"]
+
+
 def test_a_date_needs_two_years_and_a_holiday_that_is_no_longer_kept_is_open(shop):
     birthday = (DATES.month == 10) & (DATES.day == 9)
     assert chances(shop(~birthday, "2022-10-01")).min() >= 0.8

@@ -63,6 +63,8 @@ class Anniversaries:
         shutting, opening = self._in_yearly_break(habit), np.zeros(())
         for previous, was_shut, first in occasions:
             times = self._earlier(previous)
+            # Shops shut for the feast itself. That says little about a day off which is moved from a weekend.
+            times = np.where(self.fixed_feast[times] & ~self.fixed_feast[days], -1, times)
             shutting = np.maximum(shutting, self._belief(times, was_shut, record.traded, habit, first))
             first = np.minimum(first, _ON_EVENT)
             opens = self._belief(times, record.traded, was_shut, habit, first, opening=True)
@@ -108,7 +110,7 @@ class Anniversaries:
         times = [previous[:, self.days]]
         for _ in range(_TIMES - 1):
             times.append(np.where(times[-1] < 0, -1, np.take_along_axis(previous, times[-1].clip(0), axis=1)))
-        return np.array(times[::-1])
+        return np.array(times[::-1]).clip(-1)
 
     @staticmethod
     def _at(grid: np.ndarray, times: np.ndarray) -> np.ndarray:

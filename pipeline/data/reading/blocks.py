@@ -20,6 +20,10 @@ _FIGURES = {*VOCABULARIES["sales"]["sales"], *spellings_of("transactions payment
 _PAYMENTS = re.compile(
     r"(?i)(sales by )?(tenders?|payments?|zahlungsarten|zahlarten|paiements|règlements|pagos|pagamenti)\b"
 )
+_LABELS = {word for role in ("date", "store", "product", "name") for word in VOCABULARIES["sales"][role]}
+_DIMENSION = re.compile(
+    r"(?i)[ck]at[eé]gor|group|gruppe|department|employee|staff|tender|payment|type|hour|modifier|discount|tax|total"
+)
 # A file with more empty rows than this is spaced out, and they do not part blocks.
 _MOST_GAPS = 5000
 
@@ -61,6 +65,9 @@ def _without_other_blocks(body: pd.DataFrame, header: list[str], log: Log) -> pd
         if header in lines:
             foreign = False
             continue
+        if _continues(first, header):
+            other[start + lines.index(first)], foreign = True, False
+            continue
         payments = len(lines[0]) == 1 and bool(_PAYMENTS.match(lines[0][0]))
         if opens := _is_header(first):
             foreign = True
@@ -76,6 +83,12 @@ def _without_other_blocks(body: pd.DataFrame, header: list[str], log: Log) -> pd
     else:
         log.note(shown, "passed over further tables, which have other headings.")
     return body[~other]
+
+
+def _continues(line: list[str], header: list[str]) -> bool:
+    """Each part of one table may have its own name in the header's first cell, as `Drinks` and `Cakes` do."""
+    alike = len(line) > 1 and line[1:] == header[1:]
+    return alike and not any(_DIMENSION.search(name) or spelling(name) in _LABELS for name in (line[0], header[0]))
 
 
 def _has_figures(line: list[str]) -> bool:

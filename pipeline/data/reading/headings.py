@@ -33,7 +33,7 @@ def _ids(nouns: str) -> tuple[str, ...]:
     forms = (
         "{} {}id id{} {}code code{} {}number {}nbr {}no {}nr {}nummer {}name name{} {}bezeichnung {}description "
         "{}title {}naam {}namn {}navn nom{} nomdu{} nomdel{} nombre{} nombredel{} nome{} nomedo{} nazwa{} nazwa{}u "
-        "n{} nde{} numero{} numerode{}"
+        "numero{} numerode{}"
     )
     return tuple(form.format(noun) for form in forms.split() for noun in spellings_of(nouns))
 
@@ -120,7 +120,8 @@ VOCABULARIES: dict[str, Vocabulary] = {
         "receipt": _ids(
             "ticket receipt transaction order invoice bill bon beleg check rechnung rechnungs bestell transaktions "
             "commande facture pedido factura recibo scontrino ordine kvitto kvitterings kuitti paragon"
-        ),
+        )
+        + spellings_of("n°_ticket n°_de_ticket n°_commande n°_de_commande n°_facture"),
     },
 }
 

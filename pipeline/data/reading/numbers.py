@@ -29,7 +29,8 @@ def readings(texts: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
     def read(pattern: str, thousands: str) -> np.ndarray:
         digits = texts.where(texts.str.fullmatch(pattern)).str.replace(f"[{thousands} ']", "", regex=True)
-        return digits.str.replace(",", ".").astype("float64[pyarrow]").to_numpy(float, na_value=np.nan) * factor
+        values = digits.str.replace(",", ".").astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+        return np.where(np.isinf(values), np.nan, values * factor)
 
     return read(_WITH_POINT, ","), read(_WITH_COMMA, ".")
 

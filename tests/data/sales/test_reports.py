@@ -58,6 +58,8 @@ def test_a_random_folder_of_printed_reports_gives_its_sales(seed, read):
         "21 May 2024\n\nItem,Qty\nTea,5\nBun,3\n\nCategory,Qty\nDrinks,5\n\nBakes,3\n",
         "21 May 2024\n\nCategory,Qty\nDrinks,5\nBakes,3\n\n" + ITEMS,
         {"a.csv": "21 May 2024\n\n" + ITEMS, "b.csv": "22 May 2024\n\nGross Sales,$0.00\nNo items found\n"},
+        "21 May 2024\n\nDrinks,Qty\nTea,5\n\nBakes,Qty\nBun,3\n",
+        "Qty,Price,Total,Item\n,,,21 May 2024\n5,2.00,10.00,Tea\n3,1.00,3.00,Bun\n",
         "Item,Date,Qty\n,2024-05-21,\nTea,,5\nBun,,3\n,,8\n",
     ],
 )
@@ -78,6 +80,21 @@ def test_titles_tell_stores_apart(sold):
     expected = {"05-21 Mill St Tea": 7, "05-21 Quay Tea": 4}
     assert sold(reports) == expected
     assert sold("\n".join(reports.values())) == expected
+
+
+def test_sections_that_may_be_stores_are_named_and_can_be_kept_apart(sold):
+    text = "Quay\nDate,Total\n2024-05-21 09:00,2\n2024-05-21 10:00,3\n\nMill\nDate,Total\n2024-05-21 09:30,4\n"
+    assert sold(text, "--column store='(section)'") == {"05-21": 9}
+    assert sold(text, columns={"store": "(section)"}) == {"05-21 Mill": 4, "05-21 Quay": 5}
+
+
+def test_a_row_that_lacks_its_quantity_is_named(sold):
+    assert sold("21 May 2024\n\nItem,Qty,Total\nTea,5,9\nJam,,4\nBun,3,6\n", "Jam") == DAY
+
+
+def test_a_slow_seller_that_is_named_like_a_total_stays(sold):
+    rows = "".join(f"2024-05-2{day},Tea,{int(day == 0)}\n2024-05-2{day},Dim sum,0\n" for day in range(5))
+    assert len(sold("date,product,sales\n" + rows)) == 10
 
 
 def test_one_files_dates_settle_the_order_in_the_others(sold):
@@ -210,3 +227,20 @@ def test_a_weekly_market_can_say_that_its_rows_are_days(sold):
     assert len(sold(totals_every("W"), layout="days")) == 8
     lines = "".join(f"2024-05-{day} 09:{day},Tea\n" for day in (11, 18, 25))
     assert len(sold("date,item\n" + lines)) == 3
+
+
+def test_a_folder_of_monthly_files_with_a_column_for_each_day_is_daily(read):
+    def report(month):
+        days = pd.date_range(month, periods=pd.Period(month).days_in_month)
+        span = f'"{days[0]:%b %d, %Y} - {days[-1]:%b %d, %Y}"'
+        header = ",".join([span, *(f'"{day:%a, %b %d}"' for day in days), "Total"])
+        rows = [f"{name},{f'${amount}.00,' * len(days)}${amount * len(days)}.00" for name, amount in measures.items()]
+        titles = ["Sales Report", span, '"Requested on: Nov 21, 2024 5:58 PM"', "", f"Net Sales,${8 * len(days)}.00"]
+        return "\n".join([*titles, "Orders,29", "", header, *rows, "", "Sales by Tender", "Cash,$23.50"])
+
+    measures = {"Gross Sales": 9, "Net Sales": 8, "Tips": 1, "Amount Collected": 11}
+    intake = read({f"{month}.csv": report(month) for month in ("2023-12", "2024-01", "2024-02")})
+    assert intake.tables.sales["date"].tolist() == list(pd.date_range("2023-12-01", "2024-02-29"))
+    assert intake.tables.sales["sales"].eq(8).all()
+    assert any("all 6 totals" in note for note in intake.notes)
+    assert not intake.warnings

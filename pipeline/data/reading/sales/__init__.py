@@ -23,7 +23,7 @@ from pipeline.data.reading.sales import (
     turning,
     voids,
 )
-from pipeline.data.reading.sales.columns import DATE, STORE, TAB, SalesColumns
+from pipeline.data.reading.sales.columns import MADE, SECTION, SalesColumns
 from pipeline.data.reading.sales.days import daily_table
 from pipeline.data.reading.sales.roles import named_columns
 from pipeline.data.reading.sales.rows import SalesRows, series_rows, typed_rows
@@ -76,6 +76,7 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, ta
     if till := tills.recognise(sheet.headings):
         sheet.log.notes.append(f"{sheet.name}: recognised as an export from {till.till} ({till.name}).")
         sheet = replace(sheet, usual_order=sheet.usual_order or till.date_order)
+    sheet = printed.with_sections(sheet)
     columns = named_columns(sheet, known, till)
 
     # Every row gets its day and its store, and what is not a sale is set aside.
@@ -107,9 +108,9 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, ta
 
 def _report(sheet: Sheet, columns: SalesColumns, are_lines: bool) -> None:
     """Tells the user how the sheet was understood, and records the settings that say the same."""
-    roles = {role: heading for role, heading in columns.roles.items() if heading not in (DATE, STORE, TAB)}
+    roles = {role: heading for role, heading in columns.roles.items() if heading == SECTION or heading not in MADE}
     hint = " List in known_ahead any whose values you know in advance."
-    sheet.report(roles | columns.known, columns.spare(sheet), hint)
+    sheet.report(roles | columns.known, [name for name in columns.spare(sheet) if name != SECTION], hint)
     # The headings of a turned report are not the file's, and no layout describes a report or a wide sheet fully.
     named = {role: heading for role, heading in roles.items() if role in get_args(SalesRole)}
     sheet.log.settle("columns", None if sheet.turned else named)

@@ -6,8 +6,9 @@ from typing import Self
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.tills import Export
 
-# The headings of columns that are made from titles and from the names of tabs.
-DATE, STORE, TAB = "(date)", "(store)", "(tab)"
+# The headings of columns that are made from titles, from section rows and from the names of tabs.
+DATE, STORE, TAB, SECTION = "(date)", "(store)", "(tab)", "(section)"
+MADE = [DATE, STORE, TAB, SECTION]
 
 
 @dataclass(frozen=True)

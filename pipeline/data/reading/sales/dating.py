@@ -10,12 +10,12 @@ import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, Finding
 from pipeline.data.reading.cells import is_figure
-from pipeline.data.reading.dates import MONTHS
+from pipeline.data.reading.dates import MONTHS, looks_like_date
 from pipeline.data.reading.headings import TOTAL_WORD, candidates, plain, spellings_of
 from pipeline.data.reading.log import Unreadable
 from pipeline.data.reading.partial_dates import completed, parse_partial
 from pipeline.data.reading.sales import evidence, periods, titles
-from pipeline.data.reading.sales.columns import DATE, SalesColumns
+from pipeline.data.reading.sales.columns import DATE, SECTION, SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 _YEAR = spellings_of("year jahr année año anno ano jaar år rok")
@@ -92,7 +92,8 @@ def _dated_from_outside(sheet: Sheet) -> Sheet:
     texts = pd.Series(marks | sections.to_dict(), dtype=object).sort_index()
     above = texts.index[texts.index.searchsorted(sheet.cells.index, side="right") - 1]
     order = sheet.date_order([day for text in texts for day in titles.days_in(text)])
-    needed = above[_holds_figures(sheet)] if len(sections) else above
+    figures = _holds_figures(sheet) if len(sections) else np.zeros(0, bool)
+    needed = above[figures] if figures.any() else above
     spans = {place: titles.period_of(texts[place], order) for place in needed.unique()}
     if undated := [place for place, span in spans.items() if span is None]:
         raise periods.no_dates(sheet.only(above.isin(undated)).name, sheet.headings)
@@ -102,10 +103,10 @@ def _dated_from_outside(sheet: Sheet) -> Sheet:
     open_ended = all(span.days == 2 for span in known.values()) and any(span.last in firsts for span in known.values())
     if not open_ended and (longer := {place: span for place, span in known.items() if span.days > 1}):
         raise periods.longer_reports(sheet.only(above.isin(list(longer))).name, list(longer.values()))
-    dates = above.map({place: span.first.isoformat() for place, span in known.items()}).fillna("")
+    dates = pd.Series({place: span.first.isoformat() for place, span in known.items()}, dtype=object).reindex(above)
     source = "the section row above it" if len(sections) else "its file's title or name"
     sheet.log.notes.append(f"{sheet.name}: each row was dated by {source}.")
-    return replace(sheet, cells=sheet.cells.assign(**{DATE: dates.astype(object)}))
+    return replace(sheet, cells=sheet.cells.assign(**{DATE: dates.fillna("").to_numpy()}))
 
 
 def _file_mark(sheet: Sheet, file: int, sections: pd.Series) -> str:
@@ -139,13 +140,13 @@ def _holds_figures(sheet: Sheet) -> np.ndarray:
 def _section_rows(sheet: Sheet) -> tuple[Sheet, pd.Series]:
     """The rows that open a day, by place, and the sheet without their dates. Figures beside one are its subtotals."""
     found: dict[int, str] = {}
-    cells = sheet.cells
-    for heading in sheet.headings[:3]:
+    cells, printed = sheet.cells, sheet.cells.drop(columns=SECTION, errors="ignore")
+    for heading in printed:
         texts = sheet.texts(heading)
         names = [text for text in texts.unique() if _may_open_a_day(text)]
         opens = np.zeros(len(cells), bool)
         for at in np.flatnonzero(texts.isin(names)):
-            row = [str(cell).strip() for cell in cells.iloc[at] if pd.notna(cell) and str(cell).strip()]
+            row = [str(cell).strip() for cell in printed.iloc[at] if pd.notna(cell) and str(cell).strip()]
             text, line = texts.iloc[at], " ".join(row)
             alone = not any(is_figure(cell) for cell in row if cell != text)
             leads = row[0] == text and titles.is_just_a_day(text)
@@ -163,7 +164,7 @@ def _section_rows(sheet: Sheet) -> tuple[Sheet, pd.Series]:
 
 
 def _may_open_a_day(text: str) -> bool:
-    if not re.search(r"\d", text) or re.fullmatch(r"\d+", text):
+    if not re.search(r"\d", text) or text.isdecimal() or (is_figure(text) and not looks_like_date(text)):
         return False
     partial = parse_partial(text)
     return bool(titles.days_in(text) or (partial and (partial.month or partial.weekday is not None)))

@@ -23,7 +23,8 @@ def examples(sheet: Sheet, heading: str, most: int = 40) -> list[str]:
 
 
 def share_filled(sheet: Sheet, heading: str) -> float:
-    return float(1 - is_blank(sheet.sample.cells[heading]).mean())
+    filled = ~is_blank(sheet.sample.cells[heading])
+    return float(filled.sum() / max(len(filled), 1))
 
 
 def variety(sheet: Sheet, heading: str) -> int:

@@ -79,8 +79,8 @@ def no_dates(file: str, headings: list[str]) -> Unreadable:
 
 def check_daily(parts: Sequence[pd.DataFrame], file: str) -> None:
     """Refuses typed rows whose dates are a week or a month apart. The first and last period may be cut short."""
-    if any("moment" in rows or "receipt" in rows for rows in parts):  # as from a stall at a weekly market
-        return
+    if any("moment" in rows or ("receipt" in rows and not rows["date"].is_unique) for rows in parts):
+        return  # receipts, as from a stall at a weekly market
     dates = np.unique(np.concatenate([rows["date"].dropna().unique() for rows in parts]))
     gaps = np.diff(dates) // np.timedelta64(1, "D")
     inner = gaps[1:-1] if len(gaps) > 4 else gaps

@@ -1,15 +1,20 @@
 """The lines of a printed report that are not sales: headings of sections, modifiers, averages and closed days."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from pipeline.data.findings import ROWS_PER_FILE
 from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure, is_missing, matches
+from pipeline.data.reading.dates import MONTHS
 from pipeline.data.reading.header import data_rows
-from pipeline.data.reading.headings import TOTAL, VOCABULARIES, candidates, spellings_of, words_of
+from pipeline.data.reading.headings import TOTAL, VOCABULARIES, candidates, plain, spellings_of, words_of
 from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.partial_dates import WEEKDAYS
 from pipeline.data.reading.sales import evidence, words
-from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sales.columns import MADE, SECTION, SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 _AVERAGE = r"(?i)\W*(daily )?(average|avg|mean|median|durchschnitt|mittelwert|moyenne|promedio|media)\b"
@@ -39,9 +44,31 @@ def _is_empty_report(sheet: Sheet) -> bool:
     return not any(is_figure(text) and re.search("[1-9]", text) for text in texts)
 
 
+def with_sections(sheet: Sheet) -> Sheet:
+    """Adds `SECTION`, the name that stands alone above each row. It may be a category, a store or a product."""
+    cells = sheet.cells
+    if sheet.turned or not sheet.titles or len(cells.columns) < 2:
+        return sheet
+    alone = cells.iloc[:, 0][blank_rows(cells.iloc[:, 1:])]
+    names = {place: name for place, cell in alone.items() if _is_name(name := as_text(cell).strip())}
+    if not names:
+        return sheet
+    for file in pd.unique(sheet.numbered_files()):  # the first section's name may stand above the header
+        above = [line[0] for line in sheet.titles.get(file, []) if len(line) == 1 and _is_name(line[0])]
+        names[file * ROWS_PER_FILE] = above[-1] if above else ""
+    sections = pd.Series(names, dtype=object).sort_index()
+    named = sections.to_numpy()[sections.index.searchsorted(cells.index, side="right") - 1]
+    return replace(sheet, cells=cells.assign(**{SECTION: named}))
+
+
+def _is_name(text: str) -> bool:
+    period = plain(text) in MONTHS or plain(text) in WEEKDAYS or re.search(r"\d{4}|\d[-/.:]\d|(?i:week|page)", text)
+    return bool(re.search(r"[^\W\d]", text)) and not (period or ":" in text or TOTAL.match(text))
+
+
 def without_headings(sheet: Sheet, columns: SalesColumns) -> Sheet:
     """Without the rows that only head a section, repeat the header or end the page."""
-    cells = sheet.cells.drop(columns=[DATE, STORE], errors="ignore")
+    cells = sheet.cells.drop(columns=MADE, errors="ignore")
     date = columns.own_date
     suspect = matches(cells[date], _SECTION) if date else np.ones(len(cells), bool)
     rows = cells[suspect]
@@ -85,7 +112,11 @@ def without_details(sheet: Sheet, columns: SalesColumns) -> Sheet:
         sheet.log.notes.append(f"{sheet.name}: passed over {modifier.sum():,} modifiers, which are not products.")
     sheet.log.note(names[summary], "passed over lines of a summary.")
     others = [name for name in columns.spare(sheet) if words.is_a_measure(name)]
-    empty = is_missing(sheet.texts(columns.roles["sales"])) & ((names != "").to_numpy() | blank_rows(cells[others]))
+    named, unpaid = (names != "").to_numpy(), blank_rows(cells[others])
+    planned = ~blank_rows(cells[list(columns.known.values())])
+    # Without a name, a figure in another column may be a subtotal.
+    empty = is_missing(sheet.texts(columns.roles["sales"])) & (named | unpaid) & ~planned
+    sheet.log.warn(names[empty & ~unpaid & ~modifier], "rows without a figure were left out.", columns.roles["sales"])
     if (dropped := closed | modifier | summary | empty).all():
         raise Unreadable(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
     return sheet.only(~dropped)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.data.reading.headings import plain, spelling
 from pipeline.data.reading.sales import evidence, words
-from pipeline.data.reading.sales.columns import SalesColumns
+from pipeline.data.reading.sales.columns import SECTION, SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 
@@ -16,7 +16,8 @@ def product_column(sheet: Sheet, usual: list[str], columns: SalesColumns) -> str
     if "date" not in columns.roles:
         # A report prints a code beside each name, and may be one of categories.
         offered.sort(key=lambda heading: evidence.holds_numbers(sheet, heading))
-        return next(iter([*offered, *filter(words.names_a_group, spare)]), None)
+        labels = [] if offered or not _has_quantity(sheet) else [name for name in spare if _is_label(sheet, name)]
+        return next(iter([*offered, *filter(words.names_a_group, spare), *labels]), None)
     fitting = [heading for heading in offered if not _gives_way(sheet, heading, offered)]
     for heading in fitting:
         if evidence.lists_baskets(sheet, heading, not _has_quantity(sheet) and _has_rows_within_days(sheet, columns)):
@@ -32,6 +33,13 @@ def product_column(sheet: Sheet, usual: list[str], columns: SalesColumns) -> str
 
 def _has_quantity(sheet: Sheet) -> bool:
     return any(words.hints_at_quantity(heading) and plain(heading) != "sales" for heading in sheet.headings)
+
+
+def _is_label(sheet: Sheet, heading: str) -> bool:
+    """Whether a report's rows are named here, by words."""
+    found = evidence.examples(sheet, heading)
+    worded = sum(text[0].isalpha() for text in found) > len(found) / 2
+    return worded and heading != SECTION and evidence.share_filled(sheet, heading) > 0.5
 
 
 def _has_rows_within_days(sheet: Sheet, columns: SalesColumns) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
 from pipeline.data.reading.cells import as_text, is_blank
 from pipeline.data.reading.sales import evidence, titles, words
-from pipeline.data.reading.sales.columns import DATE, STORE, SalesColumns
+from pipeline.data.reading.sales.columns import MADE, SECTION, STORE, SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 NO_STORE = "(no store)"
@@ -21,7 +21,7 @@ def with_titled_stores(sheet: Sheet, columns: SalesColumns, several: bool) -> tu
     if not columns.lacks("store"):
         return sheet, columns
     marks = {file * ROWS_PER_FILE: titles.titled_store(sheet, file) for file in pd.unique(sheet.numbered_files())}
-    cells = sheet.cells.drop(columns=DATE, errors="ignore")
+    cells = sheet.cells.drop(columns=MADE, errors="ignore")
     short = is_blank(cells.iloc[:, -1]) if len(cells.columns) > 2 else np.ones(len(cells), bool)
     first = cells.iloc[:, 0][short]
     labels = [label for label in first.unique() if isinstance(label, str) and titles.store_in([label, "?"])]
@@ -29,7 +29,8 @@ def with_titled_stores(sheet: Sheet, columns: SalesColumns, several: bool) -> tu
         line = [text for cell in row if (text := as_text(cell).strip())]
         if line != list(cells.columns) and (store := titles.store_in(line)):
             marks[place] = store
-    sheet = sheet.only(~sheet.cells.index.isin(list(marks)))
+    if not (opening := sheet.cells.index.isin(list(marks))).all():
+        sheet = sheet.only(~opening)
     if not several and len(set(filter(None, marks.values()))) < 2:
         return sheet, columns
     stores = pd.Series(marks, dtype=object).sort_index().fillna("")
@@ -98,7 +99,9 @@ def remark_on_what_is_summed(sheet: Sheet, columns: SalesColumns) -> None:
     free = [role for role in ("store", "product") if columns.lacks(role)]
     headings = list(columns.summed_over) if free else []
     if "store" in free:
-        hinted = [name for name in columns.spare(sheet) if words.may_name_a_store(name) and name not in headings]
+        # The sections of a day's report are its categories.
+        spare = [name for name in columns.spare(sheet) if name not in headings]
+        hinted = [name for name in spare if words.may_name_a_store(name) or (name == SECTION and columns.own_date)]
         headings += [name for name in hinted if evidence.variety(sheet, name) > 1]
     for heading in headings:
         choices = " or ".join(

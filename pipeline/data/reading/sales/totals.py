@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE
-from pipeline.data.reading.cells import is_blank, is_figure, matches
+from pipeline.data.reading.cells import blank_rows, is_blank, is_figure, matches
 from pipeline.data.reading.headings import TOTAL, TOTAL_WORD, plain
-from pipeline.data.reading.log import Log
+from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.sales import sums, words
-from pipeline.data.reading.sales.columns import SalesColumns
+from pipeline.data.reading.sales.columns import SECTION, SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 # "Total drinks" and "Drinks total" are labels, but "Total Greek Yoghurt" is a product.
@@ -26,11 +26,13 @@ def split_off(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, pd.DataFrame]
     if len(rows):
         named = ~is_blank(rows[product]) if product else np.zeros(len(rows), bool)
         called = np.zeros(len(rows), bool)
-        for heading in (name for name in rows if name not in columns.products):
+        for heading in (name for name in rows if name not in (*columns.products, SECTION)):
             loosely = matches(rows[heading], _LIKE_A_TOTAL) & (~named | (heading == date))
             # A header that is printed again may have a column called Total.
             called |= (loosely | matches(rows[heading], TOTAL.pattern)) & (rows[heading] != heading).to_numpy()
         total = np.isin(np.arange(len(total)), np.flatnonzero(total)[called])
+    if total.all():
+        raise Unreadable(sheet.name, "there are totals, but no rows of sales. Export the table again.")
     return sheet.only(~total), sheet.cells[total]
 
 
@@ -39,9 +41,9 @@ def split_off_by_sums(sheet: Sheet, totals: pd.DataFrame, columns: SalesColumns)
     if not columns.measures or sheet.turned:
         return sheet, totals
     labels, productlike = _suspects(sheet, columns)
-    found = _adding_up(sheet, totals, labels, columns)
+    found = _adding_up(sheet, totals, labels, productlike, columns)
     if (productlike & ~found).any():  # a product that is set aside keeps the true totals from adding up
-        found = _adding_up(sheet, totals, labels.mask(productlike & ~found, -1), columns)
+        found = _adding_up(sheet, totals, labels.mask(productlike & ~found, -1), productlike, columns)
     if columns.is_report and "product" in columns.roles and not found.any():
         found = _group_heads(sheet, columns)
     return (
@@ -65,15 +67,17 @@ def _suspects(sheet: Sheet, columns: SalesColumns) -> tuple[pd.Series, np.ndarra
     return pd.Series(labels, sheet.cells.index), productlike
 
 
-def _adding_up(sheet: Sheet, totals: pd.DataFrame, labels: pd.Series, columns: SalesColumns) -> np.ndarray:
-    """The rows of those kinds that mostly add up."""
+def _adding_up(
+    sheet: Sheet, totals: pd.DataFrame, labels: pd.Series, productlike: np.ndarray, columns: SalesColumns
+) -> np.ndarray:
+    """The rows of those kinds that mostly add up, or nearly always if they may be products. Zeros prove nothing."""
     suspect = (labels >= 0).to_numpy()
     if not suspect.any() or suspect.all():
         return np.zeros(len(labels), bool)
     supposed = pd.concat([totals, sheet.cells[suspect]]).sort_index()
-    agrees = _compared(sheet.only(~suspect), supposed, columns)["agrees"]
-    share = agrees.astype(float).groupby(labels[suspect]).mean()
-    return labels.isin(share.index[share >= 0.5]).to_numpy()
+    compared = _compared(sheet.only(~suspect), supposed, columns)
+    share = compared["agrees"][compared["printed"] != 0].astype(float).groupby(labels[suspect]).mean()
+    return (labels.map(share) >= np.where(productlike, 0.9, 0.5)).to_numpy()
 
 
 def _group_heads(sheet: Sheet, columns: SalesColumns) -> np.ndarray:
@@ -101,7 +105,7 @@ def _compared(
     others = [[name] for name in columns.spare(sheet) if words.is_a_measure(name)]
     parts = [pd.DataFrame({"printed": [], "summed": [], "agrees": []}, pd.Index([], dtype="int64"))]
     for headings in filter(None, [columns.measures, *others]):
-        if sum(map(len, parts)) < len(totals) and not is_blank(totals[headings].stack()).all():
+        if sum(map(len, parts)) < len(totals) and not blank_rows(totals[headings]).all():
             compared = sums.compare(sheet, totals, headings, keys, weights)
             parts.append(compared[~compared.index.isin(pd.concat(parts).index)])
     return pd.concat(parts).sort_index()

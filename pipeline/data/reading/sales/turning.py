@@ -83,9 +83,9 @@ def _days_into_rows(sheet: Sheet, file: int, days: list[str]) -> Sheet:
         if name in ids.values() or not (evidence.holds_numbers(sheet, name) or sheet.is_empty(name))
     ]
     sheet, labels, measure = _rows_of_the_measure(sheet, labels, ids)
-    if labels and not ids:
+    if labels and not ids and (measure == "sales" or evidence.variety(sheet, labels[-1]) > 1):
         ids = {"product": labels[-1]}
-    if labels:
+    if ids:
         columns = SalesColumns(ids, {}, products=days)
         sheet, printed = totals.split_off(sheet, columns)
         sheet = data_rows(sheet, list(ids.values())[-1], dated=False)

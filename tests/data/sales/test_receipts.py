@@ -119,3 +119,15 @@ def test_lines_without_a_store(sold):
     assert sold(text, "--column store='Location'") == {"05-21": 5}
     apart = {"05-21 (no store)": 3, "05-21 Mill": 1, "05-21 Quay": 1}
     assert sold(text, "without a store", columns={"store": "Location"}) == apart
+
+
+def test_a_note_of_several_lines_is_not_an_open_quote(read, sold):
+    text = 'Date,Item,Qty,Notes\n2024-05-21,Tea,1,"Contains:\nmint, sage, lime, honey, salt"\n'
+    assert sold(text) == {"05-21 Tea": 1}
+    with pytest.raises(InputError, match="a quote runs on"):
+        read('Date,Item,Qty,Notes\n2024-05-21,Tea,1,"big\n2024-05-22,Tea,1,small"\n')
+
+
+def test_a_file_that_was_cut_off_is_remarked_on(read):
+    intake = read("Date,Item,Qty,Notes\n2024-05-21,Tea,12,\n2024-05-22,Tea,14,\n2024-05-23,Tea,1")
+    assert "cut off" in intake.warnings[0]

@@ -43,14 +43,17 @@ def read_text_file(data: bytes, file: str, table: str, known: frozenset[str], se
     body = parsed.iloc[position + 1 :]
     if len(parsed) < data.count(b"\n", 0, -1) + 1:  # some cell holds a line break
         swallowed = rf"(?s).*\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 1), 5)}}}"
+        # In a note of several lines, a space follows each comma.
+        unlike_prose = "" if f"{separator} " in sample.partition("\n")[0] else rf"(?s).*\n.*{re.escape(separator)}\S"
         # A price list's descriptions may well have several lines.
         report = log.error if table == "sales" else log.warn
         for _, column in body.items():
-            report(column[matches(column, swallowed)], "a quote runs on into the next rows. Close or remove it.")
-    last_line = data[data.rfind(b"\n") + 1 :].decode()
-    if len(body) > 1 and 1 < len(next(iter(_first_rows(last_line, separator)), [])) < min(
-        map(len, rows[position:][:3])
-    ):
+            found = column[matches(column, swallowed)]
+            report(found[matches(found, unlike_prose)], "a quote runs on into the next rows. Close or remove it.")
+    # A report may end on a block of short rows, but a file that was cut off has only the one.
+    before_last, last_line = ["", *(line.decode(errors="ignore") for line in data[-_SAMPLE:].rsplit(b"\n", 2))][-2:]
+    before, last = (next(iter(_first_rows(line, separator)), []) for line in (before_last, last_line))
+    if len(body) > 1 and 1 < len(last) < min(map(len, [before, *rows[position:][:3]])):
         log.warn(pd.Series(last_line, body.index[-1:]), "the last row is short. Was the file cut off?")
     return Grid(parsed, position, header, separator)
 

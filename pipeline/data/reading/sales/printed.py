@@ -100,8 +100,15 @@ def without_details(sheet: Sheet, columns: SalesColumns) -> Sheet:
         marked = cells.loc[closed, columns.measures]
         closed[closed] = blank_rows(marked.astype(object).map(lambda cell: cell if is_figure(as_text(cell)) else ""))
         sheet.log.note(cells.loc[closed, columns.roles["date"]], "days that are marked as closed have no sales.")
-    if not (columns.is_report and columns.of("product") and columns.of("sales")):
-        return sheet.only(~closed)
+    is_itemised = columns.is_report and columns.of("product") and columns.of("sales")
+    dropped = closed | _details(sheet, columns) if is_itemised else closed
+    if dropped.all():
+        raise Unreadable(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
+    return sheet.only(~dropped)
+
+
+def _details(sheet: Sheet, columns: SalesColumns) -> np.ndarray:
+    cells = sheet.cells
     names = sheet.texts(columns.roles["product"])
     modifier = names.str.match(_MARKED).to_numpy(copy=True)
     for heading in columns.spare(sheet):
@@ -117,9 +124,7 @@ def without_details(sheet: Sheet, columns: SalesColumns) -> Sheet:
     # Without a name, a figure in another column may be a subtotal.
     empty = is_missing(sheet.texts(columns.roles["sales"])) & (named | unpaid) & ~planned
     sheet.log.warn(names[empty & ~unpaid & ~modifier], "rows without a figure were left out.", columns.roles["sales"])
-    if (dropped := closed | modifier | summary | empty).all():
-        raise Unreadable(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
-    return sheet.only(~dropped)
+    return modifier | summary | empty
 
 
 def _is_summary(name: str) -> bool:

@@ -12,7 +12,7 @@ from flows.tasks.results import publish
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop
 from pipeline.evaluation.freshness import check_freshness
-from pipeline.evaluation.unit_changes import find_unit_changes
+from pipeline.evaluation.unit_changes import MOST_SHOWN, find_unit_changes
 from pipeline.lifecycle.inheritance import within_reach
 from pipeline.lifecycle.serving import serve, serving_model
 from pipeline.lifecycle.versions import Registered
@@ -59,7 +59,7 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
         effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)
         outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
-    mistyped = find_unit_changes(inputs.panel)
+    mistyped = find_unit_changes(inputs.panel)[:MOST_SHOWN]
     if stored:
         report(settings, "sales", next(iter(mistyped), None))
     return inputs.warned([*mistyped, *in_vain, *serving.model.warnings, *made.warnings]), outlook

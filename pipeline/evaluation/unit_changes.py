@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.features.anomalies import store_totals
 
+MOST_SHOWN = 5  # a whole chain's export may change its unit at once
 _RECENT_DAYS, _EARLIER_DAYS, _FEWEST_EARLIER = 28, 364, 14
 _FEWEST_DAYS = 3  # fewer may be a bulk order or a fair
 # No season or promotion goes this far beyond a store's best days. A lockdown can go nearly as far below its worst.

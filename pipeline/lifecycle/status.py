@@ -8,7 +8,7 @@ from pipeline.data.panel import Panel, build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.freshness import missing_days
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued
-from pipeline.evaluation.unit_changes import find_unit_changes
+from pipeline.evaluation.unit_changes import MOST_SHOWN, find_unit_changes
 from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.inheritance import within_reach
 from pipeline.lifecycle.versions import REFUSED, Versions
@@ -87,7 +87,7 @@ def _champion(
 def _sales(tables: Tables | None, settings: Settings, today: pd.Timestamp) -> Status:
     if tables is None:
         return Status({"Last sales": "unknown"}, [])
-    attention = find_unit_changes(build_panel(tables, settings))
+    attention = find_unit_changes(build_panel(tables, settings))[:MOST_SHOWN]
     if missed := missing_days(tables, settings, today):
         attention.append(f"The sales of {missed:,} day(s) are missing. Check the export, or enter the closure.")
     return Status({"Last sales": _dated(tables.last_sale, today)}, attention)

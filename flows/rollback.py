@@ -1,15 +1,12 @@
 """Going back to an earlier champion."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from flows.runtime.console import say
 from flows.runtime.steps import command, step
 from flows.tasks.runs import exclusively, prefect_links
-from pipeline.data.reading import read_tables
-from pipeline.errors import InputError
 from pipeline.lifecycle.champion import roll_back, rollback_target
-from pipeline.lifecycle.identity import check_same_shop
+from pipeline.lifecycle.identity import check_files
 from pipeline.settings.loading import load_settings
 from pipeline.tracking.registry import Registry
 from pipeline.tracking.runs import start_run
@@ -24,11 +21,7 @@ def rollback(
     registry = Registry(str(settings.name))
     with exclusively(settings):
         old, new = step("find rollback target")(rollback_target)(registry, version)
-        tables = None
-        with suppress(InputError):  # broken data may be the very reason for going back
-            tables = read_tables(data, settings).tables
-        if tables is not None:
-            check_same_shop(registry, [old, new], tables, str(data))
+        check_files(registry, [old, new], data, settings)
         if new.number == old.number:
             say(f"Version {new.number} of {registry.name} is the champion already.")
             return new.number

@@ -42,10 +42,14 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     from flows.runtime.channels import check_channel
     from flows.runtime.deployments import serve_deployments
     from flows.scheduled import daily, weekly
-    from pipeline.tracking.client import check_name
+    from pipeline.lifecycle.champion import find_champion
+    from pipeline.lifecycle.identity import check_files, witnesses
+    from pipeline.tracking.registry import Registry
 
     schedule, name = settings.schedule, str(settings.name)
-    check_name(name)
+    registry = Registry(name)
+    # Another shop of the same name would take over this one's schedules.
+    check_files(registry, witnesses(registry, find_champion(registry)), Path(parameters["data"]), settings)
     if settings.alerts.channel:
         check_channel(settings.alerts.channel)
 

@@ -1,12 +1,16 @@
 """Whether some data are those of the shop that a name's model was trained on. Two files may well share a name."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from pipeline.data.reading import read_tables
 from pipeline.data.tables import Tables, id_columns
 from pipeline.errors import InputError
 from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.versions import Registry, Version, in_good_standing
+from pipeline.settings import Settings
 
 _FEWEST_SHARED_DAYS, _MOST_SHARED_DAYS = 7, 364
 _ABOVE_CHANCE = 0.15
@@ -28,6 +32,17 @@ def check_same_shop(registry: Registry, versions: list[Version], tables: Tables,
             "unit, give it a name of its own with --set name=NAME or in bandcast.yaml. If it is the same export, read "
             "it with the --column flags and reading settings that the model was trained with."
         )
+
+
+def check_files(registry: Registry, versions: list[Version], data: Path, settings: Settings) -> None:
+    """The same for a command that has no other use for the data. Those that cannot be read are no obstacle to it."""
+    if not versions:
+        return
+    try:
+        tables = read_tables(data, settings).tables
+    except InputError:
+        return
+    check_same_shop(registry, versions, tables, str(data))
 
 
 def is_same_shop(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:

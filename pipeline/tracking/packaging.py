@@ -20,6 +20,8 @@ from pipeline.quantiles import published_columns
 
 PACKAGE_FORMAT = 1
 _EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
+# Every version holds a copy of the code, and those within reach of a rollback are kept for ever.
+_UNUSED_CODE = ("example", "reading", "validation", "decisions", "evaluation", "lifecycle", "reporting", "store")
 _NOT_FOR_SERVING = {
     "great-expectations",
     "jinja2",
@@ -40,7 +42,7 @@ def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
         (folder / "tables").mkdir()
         for name, table in present(tables).items():
             table.to_parquet(folder / "tables" / f"{name}.parquet", index=False, compression="zstd")
-        unused = shutil.ignore_patterns("__pycache__", "example", "reporting", "evaluation", "lifecycle")
+        unused = shutil.ignore_patterns("__pycache__", *_UNUSED_CODE)
         shutil.copytree(here.parent, folder / "pipeline", ignore=unused)
         mlflow.pyfunc.save_model(
             str(destination),

@@ -69,7 +69,13 @@ def test_another_shop_of_the_same_name_changes_nothing(bandcast, home, write_sho
     bandcast("train", shop, "--cutoff", "2023-08-22")
     bandcast("forecast", shop)
     other, before = write_shop(Path("elsewhere/shop"), make_sales(seed=1)), contents(home / "forecasts")
-    for command in ["run"], ["train"], ["forecast"], ["backfill", "--from", "2023-08-01", "--to", "2023-08-02"]:
+    for command in (
+        ["run"],
+        ["train"],
+        ["forecast"],
+        ["serve"],
+        ["backfill", "--from", "2023-08-01", "--to", "2023-08-02"],
+    ):
         assert "--set name=NAME" in bandcast(*command, other, "--out", "theirs", status=2).err
     assert "nothing in common" in bandcast("monitor", other, status=2).err
     assert "nothing in common" in bandcast("rollback", other, "--version", 1, status=2).err

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,8 @@ def _run_schedules(source: Source, cutoffs: pd.DatetimeIndex, data: Path, home: 
     from flows.runtime.steps import await_records
     from flows.scheduled import daily, weekly
 
-    tables, panel, failures, alarms = source.tables(), source.panel(), [], {}
+    tables, panel, failures = source.tables(), source.panel(), []
+    alarms: dict[datetime, str] = {}
     for cutoff in cutoffs:
         write_sales(replace(tables, sales=tables_until(tables, panel.cut(cutoff)).sales), data / "sales.csv")
         morning = (cutoff + pd.Timedelta(hours=28)).tz_localize(source.settings().schedule.timezone)

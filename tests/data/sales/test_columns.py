@@ -108,6 +108,7 @@ def remedies(message):
     ("text", "heading", "totals"),
     [
         (table("date,planned,served", "50,47", "55,52"), "served", [99]),
+        (table("date,roll,tart,waste", "5,1,40", "6,2,30"), "tart", [3, 14]),
         (table("date,qty,revenue", "5,47", "6,52"), "qty", [11]),
         (table("date,bread sales,cake sales,rain", "5,1,40", "6,2,30"), "cake sales", [3, 14]),
         (table("date,receipt,item,paid,weight", "1,Tea,5,40", "2,Tea,6,30"), "paid", [11, 2]),
@@ -151,3 +152,9 @@ def test_a_wide_sheets_products_may_have_any_name(read):
     intake = read(table(f"date,{','.join(names)},rain", *(f"1,2,3,4,{10 + at},0" for at in range(8))))
     assert intake.tables.keys == ["product"]
     assert intake.tables.sales["product"].unique().tolist() == names
+
+
+def test_counting_rows_beside_unused_figures_is_a_warning(sold):
+    text = table("date,planned,served", "50,47")
+    assert sold(text, "each row counts as one sale", layout="lines") == {"05-21": 1}
+    assert sold(text, columns={"sales": ""}) == {"05-21": 1}

@@ -19,7 +19,7 @@ def test_a_list_of_a_baskets_contents_is_not_a_product(sold, baskets):
 
 
 def test_names_with_commas_and_pack_sizes_are_products(sold):
-    names = ["Latte", "Latte, large", "Tea, large", "Tea, small", "6 x Eggs"]
+    names = ["Latte", "Latte, large", "Tea, large", "6 x Eggs", "12 x Eggs"]
     rows = "".join(f'2024-05-21 09:1{at},"{name}",2.50\n' for at, name in enumerate(names))
     assert len(sold("Date,Item,Total\n" + rows)) == 5
 

@@ -12,6 +12,7 @@ from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.times import parse_time
 
 _COUNTED_PART = r"(?:^|[,;|+] ?)\d+(?:[.,]\d+)? ?[x×*] ?[^\d ]| [x×] ?\d+(?:[.,]\d+)?(?:$|[,;|])"
+_COUNTED_ONCE = r"^1(?:[.,]0+)? ?[x×*] ?[^\d ]| [x×] ?1(?:[.,]0+)?(?:$|[,;|] )"
 _BETWEEN_PARTS = re.compile(r" *(?:[,;|]| \+ ) *")
 
 
@@ -120,7 +121,9 @@ def lists_baskets(sheet: Sheet, heading: str, one_row_a_sale: bool) -> bool:
     texts = sheet.sample.texts(heading)
     texts = texts[texts != ""]
     counted = texts.str.count(_COUNTED_PART)
-    if (counted > 1).mean() >= 0.1 or (one_row_a_sale and (counted > 0).mean() >= 0.3):
+    # `6 x Eggs` is a pack, but no pack holds one.
+    singles = one_row_a_sale and (counted > 0).mean() >= 0.3 and texts.str.contains(_COUNTED_ONCE).any()
+    if singles or (counted > 1).mean() >= 0.1:
         return True
     if not one_row_a_sale:
         return False

@@ -36,6 +36,9 @@ def with_measure(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
         if unread := [name for name in candidates(spare, VOCABULARIES["sales"]["sales"]) if _is_usual(name)]:
             return columns.with_role("sales", unread[0])
         if layout == "lines":
+            if numeric:
+                message = f"each row counts as one sale, though {listing(numeric)} could hold the sales. {_CHOOSE}."
+                sheet.log.warnings.append(Finding(sheet.name, f"{message} With no heading, it confirms the count."))
             return columns
     if chosen := _best(sheet, columns, numeric, figures):
         return columns if _is_only_a_price(sheet, columns, chosen) else columns.with_role("sales", chosen)
@@ -136,8 +139,9 @@ def _question(sheet: Sheet, columns: SalesColumns, rivals: list[str]) -> Unreada
     """Offers only the remedies that could be right for this sheet."""
     remedies = [_CHOOSE]
     named = [heading for heading in rivals if words.is_a_measure(heading) or words.is_rival(heading)]
-    if "product" not in columns.roles and not named and len(wide.stated_products(rivals)) > 1:
-        remedies.append("set reading.layout=wide if each of them is a product")
+    products = wide.stated_products(rivals)
+    if "product" not in columns.roles and len(products) > 1 and not set(products).intersection(named):
+        remedies.append(f"set reading.layout=wide if {listing(products)} are products")
     if columns.timed and not named:
         remedies.append("use --column sales= to count each row as one sale")
     each = "each " * (len(rivals) > 1)

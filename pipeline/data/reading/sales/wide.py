@@ -18,12 +18,16 @@ def found_products(sheet: Sheet, columns: SalesColumns, numeric: list[str]) -> l
     layout = sheet.settings.reading.layout
     if not columns.lacks("product") or len(parts) < 2 or layout == "days":
         return []
-    others = [heading for heading in numeric if heading not in parts and not words.is_circumstance(heading)]
+    others = [heading for heading in numeric if heading not in parts and not _is_beside(heading)]
     if any(TOTAL.match(total) and _adds_up(sheet, parts, total) for total in others):
         return parts
     if named := [heading for heading in numeric if words.is_a_measure(heading)]:
         return _baskets(sheet, parts) if columns.timed and not any(plain(name) == "sales" for name in named) else []
     return parts if not others and (len(parts) == len(numeric) or len(parts) > 2) else []
+
+
+def _is_beside(heading: str) -> bool:
+    return words.is_circumstance(heading) or words.is_rival(heading)
 
 
 def _adds_up(sheet: Sheet, parts: list[str], total: str) -> bool:
@@ -54,7 +58,7 @@ def _baskets(sheet: Sheet, parts: list[str]) -> list[str]:
 def stated_products(numeric: list[str]) -> list[str]:
     """Told that the sheet is wide, only what is plainly something else is left out."""
     columns = [heading for heading in numeric if not TOTAL.match(heading)]
-    products = [name for name in columns if not (words.is_circumstance(name) or words.is_a_measure(name))]
+    products = [name for name in columns if not (_is_beside(name) or words.is_a_measure(name))]
     return products if len(products) > 1 else columns
 
 

@@ -28,14 +28,15 @@ def are_lines(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns) -> bool:
     if columns.summed_over or (columns.till and columns.till.lines) or "sales" in columns.barred:
         return True
     key = ["date", *id_columns(rows)]
-    repeats = rows.duplicated(key)
     if identity := [column for column in ("moment", "receipt") if column in rows]:
         same = [*key, *identity, *(["sales"] if "receipt" in rows else [])]
-        return "sales" not in rows or not repeats.any() or repeats.sum() > rows.duplicated(same).sum()
-    if columns.products or not repeats.any():
+        repeats = rows.duplicated(key).sum()
+        return bool("sales" not in rows or not repeats or repeats > rows.duplicated(same).sum())
+    # Till lines show in the first rows, which spares a pass over millions.
+    if columns.products or not (rows.head(1000).duplicated(key).any() or rows.duplicated(key).any()):
         return False
     if "sales" not in rows:
-        return bool(repeats.mean() > 0.1)
+        return bool(rows.duplicated(key).mean() > 0.1)
     if columns.is_report:
         return _add_up_in_report(sheet, rows, key)
     days = rows.groupby(key, observed=True)["sales"].agg(["count", "min", "max"])

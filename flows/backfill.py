@@ -58,7 +58,8 @@ def backfill_shop(shop: Shop, cutoffs: list[pd.Timestamp], out: Path, force: boo
     if changes := changed_settings(shop.inputs.settings, settings, MODEL_SETTINGS):
         say(f"The champion's settings change {changes}.")
     with store.lock(settings.schedule.wait_minutes, say):
-        finished = set() if force else step("find finished days")(finished_cutoffs)(store, cutoffs, settings)
+        done = step("find finished days")(finished_cutoffs)
+        finished = set() if force else done(store, shop.registry.versions(), cutoffs, settings)
         wanted = [cutoff for cutoff in cutoffs if cutoff not in finished]
         stretches = step("choose models")(plan_stretches)(shop.registry, wanted, settings)
         with tracked(inputs.until(cutoffs[-1]), "backfill") as run:

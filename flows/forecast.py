@@ -10,9 +10,9 @@ from flows.tasks.inputs import DEFAULT_OUT, Inputs
 from flows.tasks.models import fit_and_register
 from flows.tasks.results import publish
 from flows.tasks.runs import tracked
-from flows.tasks.shop import Shop, locked_shop
+from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
 from pipeline.evaluation.freshness import check_freshness
-from pipeline.evaluation.unit_changes import MOST_SHOWN, find_unit_changes
+from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.lifecycle.inheritance import within_reach
 from pipeline.lifecycle.serving import serve, serving_model
 from pipeline.lifecycle.versions import Registered
@@ -30,7 +30,7 @@ def forecast(
 ) -> Path:
     """Forecasts with the champion, or with an earlier model if it saw days after `cutoff`. Returns the CSV's path."""
     with locked_shop(data, config, assignments, out, needs_champion=True) as shop:
-        forecast_shop(shop, cutoff, out)
+        forecast_shop(shop if cutoff else watched_for_stale_sales(shop), cutoff, out)
     return out / "forecast.csv"
 
 
@@ -54,12 +54,12 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
     inputs = inputs.under(settings, serving.model.layout)
     with progress(f"Forecasting with version {serving.version.number}"):
         made, stored = step("forecast")(serve)(
-            shop.issued, versions, champion, serving, inputs.whole, cutoff, settings.horizon
+            shop.issued, versions, champion, serving, inputs.whole, cutoff, shop.today, settings.horizon
         )
         effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)
         outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
-    mistyped = find_unit_changes(inputs.panel)[:MOST_SHOWN]
+    mistyped = find_unit_changes(inputs.panel).warnings
     if stored:
         report(settings, "sales", next(iter(mistyped), None))
     return inputs.warned([*mistyped, *in_vain, *serving.model.warnings, *made.warnings]), outlook

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from flows.runtime.alerts import report
 from flows.runtime.console import say
 from flows.runtime.steps import command, step
 from flows.tasks.runs import exclusively, prefect_links
@@ -28,5 +29,6 @@ def rollback(
         with start_run(registry.name, f"rollback to version {new.number}", prefect_links("rollback")) as run:
             step("roll back")(roll_back)(registry, old, new)
             run.set_tags({"command": "rollback", "model_version": new.number, "replaced": old.number})
+        report(settings, "promotion", None)
     say(f"Version {new.number} of {registry.name} is the champion again, in place of version {old.number}.")
     return new.number

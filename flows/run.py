@@ -10,7 +10,7 @@ from flows.tasks.inputs import DEFAULT_OUT
 from flows.tasks.models import consider, fit_and_register
 from flows.tasks.results import publish
 from flows.tasks.runs import tracked
-from flows.tasks.shop import Shop, locked_shop
+from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
 from flows.validate import write_understood
 
 
@@ -24,7 +24,7 @@ def run(
 ) -> Path:
     """Validates, trains, back-tests, promotes and forecasts. Returns the path of the forecast's CSV."""
     with locked_shop(data, config, assignments, out) as shop:
-        run_shop(shop, cutoff, out)
+        run_shop(shop if cutoff else watched_for_stale_sales(shop), cutoff, out)
     return out / "forecast.csv"
 
 

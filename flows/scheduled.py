@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -12,13 +11,11 @@ from flows.backfill import backfill_shop
 from flows.forecast import forecast_shop
 from flows.monitor import monitor_shop
 from flows.run import run_shop
-from flows.runtime.alerts import report
 from flows.runtime.console import progress, say
 from flows.runtime.steps import command, step
-from flows.tasks.shop import Shop, locked_shop
+from flows.tasks.shop import Shop, check_sales_arrived, locked_shop
 from flows.train import train_shop
-from pipeline.errors import InputError
-from pipeline.evaluation.freshness import check_freshness, cutoff_at
+from pipeline.evaluation.freshness import cutoff_at
 from pipeline.lifecycle.inheritance import within_reach
 from pipeline.lifecycle.routine import Agenda, plan_day
 from pipeline.lifecycle.serving import serve
@@ -59,11 +56,10 @@ def _when_due(
 ) -> None:
     def attempt(cutoff: pd.Timestamp) -> None:
         with locked_shop(data, config, assignments, out) as shop:
-            _check_sales_arrived(shop, cutoff, str(data))
-            today = pd.Timestamp(cutoff_at(datetime.now(UTC), shop.inputs.settings.schedule))
+            check_sales_arrived(shop, cutoff)
             champion = shop.champion.version if shop.champion else None
             agenda = plan_day(
-                cutoff, today, shop.inputs.whole, champion, shop.issued.cutoffs(), shop.backfilled.cutoffs()
+                cutoff, shop.today, shop.inputs.whole, champion, shop.issued.cutoffs(), shop.backfilled.cutoffs()
             )
             _catch_up(shop, agenda.to_issue)
             work(shop, agenda, out)
@@ -80,17 +76,6 @@ def _when_due(
     say(f"Finished the {title} for the cutoff {cutoff}.")
 
 
-def _check_sales_arrived(shop: Shop, cutoff: pd.Timestamp, source: str) -> None:
-    """Short of the limit the run goes on, and the forecast carries the warning."""
-    settings = shop.inputs.settings
-    try:
-        late = check_freshness(shop.inputs.whole, settings, cutoff, source, settings.schedule.stale_limit_days)
-    except InputError as error:
-        report(settings, "stale", str(error))
-        raise
-    report(settings, "stale", next(iter(late), None))
-
-
 def _catch_up(shop: Shop, cutoffs: list[pd.Timestamp]) -> None:
     """These are stored and teach the calibration, but only the run's own forecast is published."""
     if not cutoffs or shop.champion is None:
@@ -100,5 +85,5 @@ def _catch_up(shop: Shop, cutoffs: list[pd.Timestamp]) -> None:
     with progress(f"Making up for {len(cutoffs)} missed cutoff(s), {cutoffs[0]:%F} to {cutoffs[-1]:%F}"):
         for cutoff in cutoffs:
             step("missed forecast")(serve)(
-                shop.issued, versions, champion.version, champion, shop.inputs.whole, cutoff, horizon
+                shop.issued, versions, champion.version, champion, shop.inputs.whole, cutoff, shop.today, horizon
             )

@@ -1,14 +1,11 @@
 """How a model is doing. It starts no server, and so it is quick."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
-
-import pandas as pd
 
 from pipeline.data.reading import read_tables
 from pipeline.errors import InputError
-from pipeline.evaluation.freshness import cutoff_at
+from pipeline.evaluation.freshness import cutoff_now
 from pipeline.lifecycle.champion import find_champion
 from pipeline.lifecycle.identity import check_same_shop, witnesses
 from pipeline.lifecycle.inheritance import shaping_settings
@@ -26,14 +23,14 @@ def status(data: Path, config: Path | None = None, assignments: list[str] | None
         raise InputError(f"{home}: there is no home here. Set BANDCAST_HOME to yours, or start with `bandcast run`.")
     name = str(settings.name)
     registry = Registry(name)
-    found = find_champion(registry)
+    found, store = find_champion(registry), ForecastStore.at(home, name)
     try:
         tables, unusable = read_tables(data, settings).tables, []
-        check_same_shop(registry, witnesses(registry, found), tables, str(data))
+        check_same_shop(registry, witnesses(registry, found), tables, str(data), store)
     except InputError as error:
         tables, unusable = None, [str(error)]
     if found.champion is not None:
         settings = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))
-    store, today = ForecastStore.at(home, name), pd.Timestamp(cutoff_at(datetime.now(UTC), settings.schedule))
+    today = cutoff_now(settings.schedule)
     assessed = assess(tables, settings, found, registry.versions(), store, open_incidents(home, name), today)
     print(replace(assessed, attention=[*unusable, *assessed.attention]))

@@ -7,10 +7,12 @@ from flows.tasks.inputs import Inputs
 from flows.tasks.shop import Shop, with_champion
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Backtest
-from pipeline.evaluation.promotion import decide
+from pipeline.evaluation.promotion import Decision, decide
 from pipeline.lifecycle.champion import apply_decision
 from pipeline.lifecycle.versions import PROMOTED, REFUSED, Registered
 from pipeline.model.forecaster import Forecaster, fit
+from pipeline.model.storage import MODEL_SETTINGS
+from pipeline.settings.loading import changed_settings
 from pipeline.tracking.registry import Registry
 from pipeline.tracking.runs import Run
 
@@ -46,14 +48,27 @@ def consider(shop: Shop, run: Run, candidate: Registered, tested: Backtest | Non
         say(f"Version {number} is now the champion.")
         report(settings, "promotion", None)
         report(settings, "model", None)
-        weakness = f"The model is weak, and in use only for want of a better one. {reasons}"
-        return with_champion(shop, candidate), [weakness] if decision.weak else []
+        return with_champion(shop, candidate), _caveats(shop, candidate, decision)
     if champion is None:
         raise InputError(f"Version {number} of {shop.inputs.name} cannot serve, and there is no other. {reasons}")
     refusal = f"Version {number} was not promoted, so version {before} stays champion. {reasons}"
     if decision.weak:
         report(settings, "promotion", refusal)
     return shop, [refusal]
+
+
+def _caveats(shop: Shop, promoted: Registered, decision: Decision) -> list[str]:
+    caveats = []
+    if decision.weak:
+        caveats.append(f"The model is weak, and in use only for want of a better one. {' '.join(decision.reasons)}")
+    if shop.champion and shop.champion.version.trained_through > promoted.version.trained_through:
+        caveats.append(f"{decision.reasons[0]} If this is an old export, undo that with `bandcast rollback`.")
+    if dropped := changed_settings(shop.inherited, shop.inputs.settings, MODEL_SETTINGS):
+        caveats.append(
+            f"The champion before had settings that were not given this time, which changes {dropped}. "
+            "To keep them, put them in the data folder's bandcast.yaml and train again."
+        )
+    return caveats
 
 
 @step("train")

@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pandas as pd
+
 from flows.runtime.alerts import report
 from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs, load_inputs
 from flows.tasks.runs import exclusively
 from pipeline.errors import InputError
+from pipeline.evaluation.freshness import check_freshness, cutoff_now
 from pipeline.lifecycle.champion import InService, find_champion, reinstate
 from pipeline.lifecycle.identity import check_same_shop, witnesses
 from pipeline.lifecycle.inheritance import shaping_settings
@@ -34,6 +37,11 @@ class Shop:
     @property
     def champion(self) -> Registered | None:
         return self.in_service.champion
+
+    @property
+    def today(self) -> pd.Timestamp:
+        """The cutoff of a run that is due now."""
+        return cutoff_now(self.inputs.settings.schedule)
 
     @property
     def issued(self) -> ForecastStore:
@@ -60,8 +68,11 @@ def open_shop(
             "one go."
         )
     inputs = load_inputs(data, settings, out, found.champion.model.layout.known_ahead if found.champion else ())
-    step("recognise the shop")(check_same_shop)(registry, witnesses(registry, found), inputs.whole, str(data))
-    return Shop(inputs.warned(filter(None, [found.loss])), inherited, registry, found)
+    shop = Shop(inputs.warned(filter(None, [found.loss])), inherited, registry, found)
+    step("recognise the shop")(check_same_shop)(
+        registry, witnesses(registry, found), inputs.whole, str(data), shop.issued
+    )
+    return shop
 
 
 @contextmanager
@@ -75,6 +86,29 @@ def locked_shop(
             step("replace lost champion")(reinstate)(shop.registry, shop.in_service)
             report(shop.inputs.settings, "model", shop.in_service.loss)
         yield shop
+
+
+def check_sales_arrived(shop: Shop, cutoff: pd.Timestamp) -> list[str]:
+    """Reports days of sales that are missing up to `cutoff`: a warning, or past the limit an error."""
+    inputs, limit = shop.inputs, shop.inputs.settings.schedule.stale_limit_days
+    try:
+        late = check_freshness(inputs.whole, inputs.settings, cutoff, inputs.source.name, limit)
+    except InputError as error:
+        report(inputs.settings, "stale", str(error))
+        raise
+    report(inputs.settings, "stale", next(iter(late), None))
+    return late
+
+
+def watched_for_stale_sales(shop: Shop) -> Shop:
+    """Old sales are no fault in themselves. But whoever asks for alerts has a live shop, and may run this from cron."""
+    if shop.inputs.settings.alerts.channel is None:
+        return shop
+    try:
+        late = check_sales_arrived(shop, shop.today)
+    except InputError as error:
+        late = [str(error)]
+    return replace(shop, inputs=shop.inputs.warned(late))
 
 
 def with_champion(shop: Shop, champion: Registered) -> Shop:

@@ -1,6 +1,6 @@
 """Which day's sales a scheduled run should find, and what to say if they are missing."""
 
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -18,6 +18,10 @@ def cutoff_at(moment: datetime, schedule: Schedule) -> date:
     """The last day whose trade had ended, by the shop's clock, at a `moment` that has a time zone."""
     clock = moment.astimezone(ZoneInfo(schedule.timezone)).replace(tzinfo=None)
     return (clock - timedelta(hours=schedule.sales_ready_hour)).date()
+
+
+def cutoff_now(schedule: Schedule) -> pd.Timestamp:
+    return pd.Timestamp(cutoff_at(datetime.now(UTC), schedule))
 
 
 def missing_days(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> int:

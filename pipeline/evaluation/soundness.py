@@ -13,18 +13,17 @@ from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import Fold, combine, replay
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.checks import Check, check_loss, paired_days
-from pipeline.evaluation.unit_changes import find_unit_changes
+from pipeline.evaluation.unit_changes import RECENT_DAYS, find_unit_changes
 from pipeline.features.notices import name_series
 from pipeline.model.forecaster import Forecaster
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
-_RECENT_DAYS = 28
 _STRIDE = 5
 _FIT_TOLERANCE = 0.25
 _TOTAL_FACTOR, _SERIES_FACTOR = 2, 10
-# Among hundreds of stores one always has odd figures, and one network barely notices them.
-_SHARE_OF_STORES = 0.02
+# Among hundreds of series one always has odd figures, and one network barely notices them.
+_SHARE_OF_SERIES = 0.02
 
 
 def find_flaw(tables: Tables, model: Forecaster) -> str | None:
@@ -43,9 +42,9 @@ def find_flaw(tables: Tables, model: Forecaster) -> str | None:
 
 def check_sales(panel: Panel) -> Check:
     changes = find_unit_changes(panel)
-    if len(changes) <= _SHARE_OF_STORES * len(panel.stores):
+    if changes.recent <= _SHARE_OF_SERIES:
         return Check(True)
-    return Check(False, f"It learnt from sales that look mistyped. {changes[0]}")
+    return Check(False, f"It learnt from sales that look mistyped. {changes.warnings[0]}")
 
 
 def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster | None) -> Check:
@@ -53,7 +52,7 @@ def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster |
     cutoff = max(candidate.trained_through, champion.trained_through) if champion else candidate.trained_through
     panel, horizon = candidate.panel(tables, cutoff), candidate.settings.horizon
     draft, last = candidate.draft(panel), panel.last_recorded_day
-    recent = pd.DataFrame(panel.sales[:, max(last + 1 - _RECENT_DAYS, 0) : last + 1]).mean(axis=1).to_numpy()
+    recent = pd.DataFrame(panel.sales[:, max(last + 1 - RECENT_DAYS, 0) : last + 1]).mean(axis=1).to_numpy()
     judged = ~draft.ruled & ~np.isnan(recent)[:, None]
     references = {"recent sales": recent * judged.sum(axis=1)}
     if champion is not None:
@@ -77,7 +76,7 @@ def check_fit(tables: Tables, candidate: Forecaster, champion: Forecaster | None
     """The candidate has trained on these days, which flatters it. To lose clearly all the same, it must be broken."""
     panel = candidate.panel(tables, candidate.trained_through)
     last = panel.last_recorded_day
-    cutoffs = range(max(last - _RECENT_DAYS, 2 * _STRIDE), last, _STRIDE)
+    cutoffs = range(max(last - RECENT_DAYS, 2 * _STRIDE), last, _STRIDE)
     if not cutoffs:
         return Check(True)
     fold = Fold(tuple(map(panel.date_of, cutoffs)), panel.date_of(last))

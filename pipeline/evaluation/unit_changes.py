@@ -1,35 +1,51 @@
-"""Recent sales on another scale than any that the store has known, as when a week is entered in cents."""
+"""Sales on another scale than any that their series has known, as when a week is entered in cents."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.data.panel import Panel
-from pipeline.features.anomalies import store_totals
+from pipeline.features.anomalies import quantiles_without_gaps
 
-MOST_SHOWN = 5  # a whole chain's export may change its unit at once
-_RECENT_DAYS, _EARLIER_DAYS, _FEWEST_EARLIER = 28, 364, 14
-_FEWEST_DAYS = 3  # fewer may be a bulk order or a fair
-# No season or promotion goes this far beyond a store's best days. A lockdown can go nearly as far below its worst.
-_ABOVE, _BELOW = 10, 20
+RECENT_DAYS = 28
+_SEARCHED_DAYS = 182  # a week in cents lifts the forecasts for about this long
+_EARLIER_DAYS, _FEWEST_EARLIER = 364, 14
+_FACTOR = 20  # no season or promotion goes this far beyond a series' strong or weak days
+_EVIDENCE = 2 * np.log(30)  # three such days, or two that are well beyond it. One may be a bulk order.
+_MOST_SHOWN = 5
 
 
-def find_unit_changes(panel: Panel) -> list[str]:
-    """One warning for each store. A new scale that lasts for some weeks becomes the usual one."""
-    totals, special, last = store_totals(panel)[0], panel.special, panel.last_recorded_day
-    first = max(last + 1 - _RECENT_DAYS, (last + 1) // 2)
-    days = np.arange(first, last + 1)
-    warnings = []
-    for store, (name, total) in enumerate(zip(panel.stores["store"], totals, strict=True)):
-        earlier = total[max(first - _EARLIER_DAYS, 0) : first]
-        if (earlier > 0).sum() < _FEWEST_EARLIER:
-            continue
-        low, usual, high = np.quantile(earlier[earlier > 0], [0.05, 0.5, 0.95])
-        unexplained = (total[days] > 0) & (special.event[store, days] == 0) & ~special.declared_anomaly[store, days]
-        odd = days[unexplained & ((total[days] > _ABOVE * high) | (total[days] < low / _BELOW))]
-        if len(odd) >= _FEWEST_DAYS:
-            warnings.append(
-                f"sales: on {len(odd)} days from {panel.date_of(odd[0]):%Y-%m-%d}, {name or 'the shop'} sold about "
-                f"{np.median(total[odd]):,.6g} a day where {usual:,.6g} is usual, and forecasts follow those figures. "
-                "Check their unit, such as cents for euros. If they are right, enter the days in the calendar as an "
-                "anomaly."
-            )
-    return warnings
+@dataclass(frozen=True)
+class UnitChanges:
+    """`recent` is the share of the series that have such days among the last `RECENT_DAYS`."""
+
+    warnings: list[str]
+    recent: float
+
+
+def find_unit_changes(panel: Panel) -> UnitChanges:
+    """Events and declared anomalies don't count. A new scale that lasts for some weeks becomes the usual one."""
+    stop = panel.last_recorded_day + 1
+    recent = max(stop - RECENT_DAYS, stop // 2)
+    earlier = panel.sales[:, max(recent - _EARLIER_DAYS, 0) : max(recent, 1)]
+    weak, usual, strong, count = quantiles_without_gaps(np.where(earlier > 0, earlier, np.nan), 0.05, 0.5, 0.9)
+    days = np.arange(max(stop - _SEARCHED_DAYS, 0), stop)
+    explained = (panel.special.event[:, days] > 0) | panel.special.declared_anomaly[:, days]
+    sold = panel.sales[:, days]
+    sold = np.where((sold > 0) & ~explained[panel.store_of] & (count >= _FEWEST_EARLIER)[:, None], sold, np.nan)
+    # A count of one or two is what remains of a product that is running out, whatever it used to sell.
+    in_stock = True if panel.sold_out_at is None else np.isnan(panel.sold_out_at[:, days])
+    too_few = np.where((sold % 1 > 0) & in_stock, weak[:, None] / sold, 1)
+    distance = np.fmax(sold / strong[:, None], too_few)
+    odd = distance > _FACTOR
+    found = np.flatnonzero((odd.sum(axis=1) > 1) & (np.log(np.where(odd, distance, 1)).sum(axis=1) > _EVIDENCE))
+    warnings = [
+        f"sales: on {odd[at].sum()} days from {panel.date_of(days[odd[at]][0]):%Y-%m-%d}, {panel.label(at)} has about "
+        f"{np.median(sold[at, odd[at]]):,.6g} a day where {usual[at]:,.6g} is usual, and its forecasts follow those "
+        "figures. Check their unit, such as cents for euros. If they are right, enter the days in the calendar as an "
+        "anomaly."
+        for at in found[:_MOST_SHOWN].tolist()
+    ]
+    if len(found) > _MOST_SHOWN:
+        warnings.append(f"sales: {len(found) - _MOST_SHOWN:,} more series have such days.")
+    return UnitChanges(warnings, odd[found][:, days >= recent].any(axis=1).sum() / len(panel.series))

@@ -63,8 +63,8 @@ def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     weekly = week[:, 6::7]
     padded = np.pad(weekly, ((0, 0), (52, 0)), constant_values=np.nan)
     years = sliding_window_view(padded, 52, axis=1)[:, ::_REVIEW_WEEKS]
-    weak, strong, count = _quantiles(np.where(years > 0, years, np.nan), 0.2, 0.9)
-    wobble, _ = _quantiles(np.abs(np.diff(years, axis=-1)), 0.5)
+    weak, strong, count = quantiles_without_gaps(np.where(years > 0, years, np.nan), 0.2, 0.9)
+    wobble, _ = quantiles_without_gaps(np.abs(np.diff(years, axis=-1)), 0.5)
     # A store whose weeks swing widely anyway needs a larger fall.
     floor = np.where(count >= _FEWEST_WEEKS, np.minimum(SLUMP * weak, weak - 3 * wobble), np.nan)
     # Until most of a year is known, a surge cannot be told from the high season.
@@ -73,7 +73,7 @@ def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(floor > 0, floor, np.nan)[:, block], ceiling[:, block]
 
 
-def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+def quantiles_without_gaps(values: np.ndarray, *shares: float) -> list[np.ndarray]:
     """Quantiles of the last axis without its NaNs, then their number. `np.nanquantile` loops in Python."""
     count = (~np.isnan(values)).sum(axis=-1)
     ordered = np.sort(values, axis=-1)

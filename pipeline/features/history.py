@@ -52,6 +52,10 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     best = _recent_best(values, days_seen)
     # Only the first day of a true jump is lost, since it raises the bar for the next.
     freak = (values > 3 * best) & (ordinary == 1)[panel.store_of]
+    declared = panel.special.declared_anomaly[:, : values.shape[1]]
+    if declared.any():  # a declared anomaly never raises the bar, so none of its days passes for a new level
+        declared = declared[panel.store_of]
+        freak |= declared & (values > 3 * _recent_best(values * ~declared, days_seen))
     telling = seen & ~shut & ~freak
     weight = ordinary[panel.store_of] * telling
     tamed = np.minimum(values, 1.5 * best) * weight

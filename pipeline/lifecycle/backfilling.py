@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
-from pipeline.lifecycle.versions import Registered, Registry, Version, first_whole, reusable_at
+from pipeline.lifecycle.versions import ROLLED_BACK, Registered, Registry, Version, Versions, first_whole, reusable_at
 from pipeline.model.draft import Draft
 from pipeline.model.forecaster import Forecaster, issue
 from pipeline.quantiles import quantile_columns
@@ -24,8 +24,15 @@ class Stretch:
     cutoffs: list[pd.Timestamp]
 
 
-def finished_cutoffs(store: ForecastStore, cutoffs: list[pd.Timestamp], settings: Settings) -> set[pd.Timestamp]:
+def finished_cutoffs(
+    store: ForecastStore, versions: Versions, cutoffs: list[pd.Timestamp], settings: Settings
+) -> set[pd.Timestamp]:
+    """Those with the horizon and levels asked for, unless their model has been rolled back since."""
+    given_up = [number for number, version in versions.items() if version.promotion == ROLLED_BACK]
+
     def fits(rows: pd.DataFrame) -> bool:
+        if rows["model_version"].isin(given_up).any():
+            return False
         return rows["horizon"].max() == settings.horizon and set(quantile_columns(settings.all_levels)) <= set(rows)
 
     return {cutoff for cutoff in set(cutoffs) & set(store.cutoffs()) if fits(store.read(cutoff))}
@@ -61,7 +68,6 @@ def draft_days(tables: Tables, model: Forecaster, horizon: int, cutoffs: list[pd
 def keep_days(store: ForecastStore, drafts: list[tuple[Draft, str]], serving: Registered) -> None:
     """Each day starts from the calibration of the day before, or from the model's own where that left none."""
     for draft, known in drafts:
-        eve = draft.cutoff - pd.Timedelta(days=1)
-        carried = store.calibration_at(eve) if eve in store.calibrated_cutoffs() else None
+        carried = store.calibration_at(draft.cutoff - pd.Timedelta(days=1))
         forecast = issue(draft, carried, serving.model.calibration, serving.model.settings)
         store.keep(forecast, draft.cutoff, Origin(serving.version.number, known))

@@ -69,7 +69,8 @@ def rollback_target(registry: Registry, number: int | None = None) -> tuple[Vers
     """The champion, and version `number` or else the latest earlier champion whose files are whole."""
     current, versions = registry.champion(), registry.versions()
     if current is None:
-        raise InputError(f"There is no champion for {registry.name!r} to roll back. Check DATA and BANDCAST_HOME.")
+        remedy = "`bandcast forecast` restores the best version left" if versions else "Check DATA and BANDCAST_HOME"
+        raise InputError(f"There is no champion for {registry.name!r} to roll back. {remedy}.")
     if number is not None:
         if number not in versions:
             raise InputError(f"The model {registry.name!r} has no version {number}. `bandcast ui` lists those it has.")
@@ -85,7 +86,16 @@ def rollback_target(registry: Registry, number: int | None = None) -> tuple[Vers
 
 
 def roll_back(registry: Registry, current: Version, target: Version) -> None:
-    """Safe to repeat."""
+    """Safe to repeat. Whichever `target` is chosen, the champions that were not given up stay within reach.
+
+    A `target` that is newer than the champion overrules a refusal or undoes a rollback, and so is a promotion.
+    """
+    line = lineage(registry.versions(), current.number)
+    given_up = line[: line.index(target)] if target in line else line[: int(target.number < current.number)]
+    tags: dict[str, object] = {"promotion": PROMOTED}
+    if target not in line and line[len(given_up) :]:
+        tags["replaced"] = line[len(given_up)].number
+    registry.annotate(target, f"Made champion by hand, in place of version {current.number}.", tags)
     registry.set_champion(target)
-    registry.annotate(target, f"Restored in place of version {current.number}.", {"promotion": PROMOTED})
-    registry.annotate(current, f"Rolled back in favour of version {target.number}.", {"promotion": ROLLED_BACK})
+    for version in given_up:
+        registry.annotate(version, f"Rolled back in favour of version {target.number}.", {"promotion": ROLLED_BACK})

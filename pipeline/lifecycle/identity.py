@@ -11,6 +11,7 @@ from pipeline.errors import InputError
 from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.versions import Registry, Version, in_good_standing
 from pipeline.settings import Settings
+from pipeline.store.forecasts import ForecastStore
 
 _FEWEST_SHARED_DAYS, _MOST_SHARED_DAYS = 7, 364
 _ABOVE_CHANCE = 0.15
@@ -22,12 +23,22 @@ def witnesses(registry: Registry, found: InService) -> list[Version]:
     return [found.champion.version] if found.champion else in_good_standing(registry.versions())[:1]
 
 
-def check_same_shop(registry: Registry, versions: list[Version], tables: Tables, source: str) -> None:
-    """Refuses `tables` unless they continue the sales behind one of `versions`, or all of those are lost."""
+def check_same_shop(
+    registry: Registry, versions: list[Version], tables: Tables, source: str, issued: ForecastStore | None = None
+) -> None:
+    """Refuses `tables` unless they continue the sales behind one of `versions`.
+
+    Where those are all lost, the last of the `issued` forecasts still names the series.
+    """
     held = [sales for sales in map(registry.training_sales, versions) if sales is not None]
-    if held and not any(is_same_shop(sales, tables.sales) for sales in held):
+    belongs = any(is_same_shop(sales, tables.sales) for sales in held)
+    if not held and issued is not None and issued.cutoffs():
+        held = [issued.read(issued.cutoffs()[-1]).rename(columns={"median": "sales"})]
+        keys = [key for key in id_columns(held[0]) if key in tables.keys]
+        belongs = not keys or any(held[0][key].isin(tables.sales[key]).any() for key in keys)
+    if held and not belongs:
         raise InputError(
-            f"{source}: these sales have nothing in common with those that the model {registry.name!r} was trained on "
+            f"{source}: these sales have nothing in common with those that the model {registry.name!r} knows "
             f"({_described(held[0])}), so nothing was changed. If this is another shop, or the figures are in another "
             "unit, give it a name of its own with --set name=NAME or in bandcast.yaml. If it is the same export, read "
             "it with the --column flags and reading settings that the model was trained with."

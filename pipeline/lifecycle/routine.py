@@ -33,5 +33,5 @@ def plan_day(
     first = max(min([*issued, cutoff]), cutoff - pd.Timedelta(days=OUTCOME_DAYS), tables.first_sale)
     due = pd.date_range(first, cutoff if overtaken else cutoff - pd.Timedelta(days=1))
     missed = [day for day in due if day not in issued]
-    to_issue = [day for day in missed if champion and is_issued(champion, day, tables.last_sale, issued)]
+    to_issue = [day for day in missed if champion and is_issued(champion, day, tables, issued, today)]
     return Agenda(cutoff, overtaken, to_issue, [day for day in missed if day not in (*to_issue, *backfilled)])

@@ -25,13 +25,21 @@ def serving_model(
     return first_whole(registry, reusable_at(registry.versions(), cutoff, settings))
 
 
-def is_issued(champion: Version, cutoff: pd.Timestamp, last_sale: pd.Timestamp, issued: list[pd.Timestamp]) -> bool:
-    """Whether a forecast goes on record. Only the champion's do, and none that would rewrite the past.
+def latest_possible(tables: Tables, today: pd.Timestamp) -> pd.Timestamp:
+    """`today` is the cutoff of a run that is due now. One after the result is a preview, or mistyped."""
+    return max(today + pd.Timedelta(days=1), tables.last_sale)
+
+
+def is_issued(
+    champion: Version, cutoff: pd.Timestamp, tables: Tables, issued: list[pd.Timestamp], today: pd.Timestamp
+) -> bool:
+    """Whether a forecast goes on record: only the champion's, from a day that has come, and none rewriting the past.
 
     A later cutoff on record does not stop the forecast from the latest sales, as it may have been mistyped.
     """
-    superseded = any(day > cutoff for day in issued) and (cutoff < last_sale or cutoff in issued)
-    return champion.trained_through <= cutoff and not superseded
+    latest = latest_possible(tables, today)
+    superseded = any(cutoff < day <= latest for day in issued) and (cutoff < tables.last_sale or cutoff in issued)
+    return champion.trained_through <= cutoff <= latest and not superseded
 
 
 def starting_calibration(
@@ -42,9 +50,13 @@ def starting_calibration(
     A model that was rolled back has bent the state to its own errors. So its days are made again with `model`, from the
     last state before them. None stands for the model's own state.
     """
-    left = [day for day in store.calibrated_cutoffs() if day < cutoff and store.version_at(day) in trusted]
-    state = store.calibration_at(left[-1]) if left else None
-    since = [day for day in store.cutoffs() if model.trained_through <= day < cutoff and (not left or day > left[-1])]
+    state = None
+    for day in reversed(store.calibrated_cutoffs()):
+        if day < cutoff and store.version_at(day) in trusted and (state := store.calibration_at(day)):
+            break
+    since = [
+        day for day in store.cutoffs() if model.trained_through <= day < cutoff and (not state or day > state.cutoff)
+    ]
     for day in since[-_MOST_REPLAYED:]:
         if store.version_at(day) not in trusted and day >= tables.first_sale:
             state = model.predict(tables, day, state).calibration
@@ -58,13 +70,14 @@ def serve(
     serving: Registered,
     tables: Tables,
     cutoff: pd.Timestamp,
+    today: pd.Timestamp,
     horizon: int | None = None,
 ) -> tuple[Forecast, bool]:
     """The forecast of the `serving` model, and whether it was stored. Call it under the store's lock."""
     model, issued = serving.model, store.cutoffs()
     trusted = {version.number for version in lineage(versions, champion.number)}
     forecast = model.predict(tables, cutoff, starting_calibration(store, trusted, model, tables, cutoff), horizon)
-    if is_issued(champion, cutoff, tables.last_sale, issued):
+    if is_issued(champion, cutoff, tables, issued, today):
         known = fingerprint(tables_until(tables, model.panel(tables, cutoff)))
         store.keep(forecast, cutoff, Origin(serving.version.number, known))
         return forecast, True

@@ -8,9 +8,10 @@ from pipeline.data.panel import Panel, build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.freshness import missing_days
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued
-from pipeline.evaluation.unit_changes import MOST_SHOWN, find_unit_changes
+from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.serving import latest_possible
 from pipeline.lifecycle.versions import REFUSED, Versions
 from pipeline.settings import MAX_HORIZON, Settings
 from pipeline.store.forecasts import ForecastStore
@@ -87,14 +88,15 @@ def _champion(
 def _sales(tables: Tables | None, settings: Settings, today: pd.Timestamp) -> Status:
     if tables is None:
         return Status({"Last sales": "unknown"}, [])
-    attention = find_unit_changes(build_panel(tables, settings))[:MOST_SHOWN]
+    attention = find_unit_changes(build_panel(tables, settings)).warnings
     if missed := missing_days(tables, settings, today):
         attention.append(f"The sales of {missed:,} day(s) are missing. Check the export, or enter the closure.")
     return Status({"Last sales": _dated(tables.last_sale, today)}, attention)
 
 
 def _forecast(tables: Tables | None, store: ForecastStore, today: pd.Timestamp) -> Status:
-    if not (cutoffs := store.cutoffs()):
+    cutoffs = [day for day in store.cutoffs() if tables is None or day <= latest_possible(tables, today)]
+    if not cutoffs:
         return Status({"Last forecast": "none"}, ["No forecast has been issued. `bandcast forecast` makes one."])
     last, attention = cutoffs[-1], []
     if tables is not None and last < min(tables.last_sale, today):

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from pipeline.data.writing import atomic_path
-from pipeline.errors import InputError, LockTimeoutError
+from pipeline.errors import InputError, LockTimeoutError, NewerFormatError
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast
 from pipeline.model.storage import check_format, load_calibration, save_calibration
@@ -110,8 +110,14 @@ class ForecastStore:
         """Those whose state is kept, in ascending order."""
         return _days(self._states, ".npz")
 
-    def calibration_at(self, cutoff: pd.Timestamp) -> Calibration:
-        return load_calibration(self._state_path(cutoff))
+    def calibration_at(self, cutoff: pd.Timestamp) -> Calibration | None:
+        """None if it is gone or damaged. Calibration then goes on from an earlier state, which costs little."""
+        try:
+            return load_calibration(self._state_path(cutoff))
+        except NewerFormatError:
+            raise
+        except InputError:
+            return None
 
     @property
     def _states(self) -> Path:

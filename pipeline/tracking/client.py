@@ -34,7 +34,12 @@ def tracking_uri() -> str:
         with FileLock(database.with_suffix(".lock")):
             if not database.exists():
                 _create(database)
-    relocate(database, bandcast_home() / "artifacts")
+    try:
+        relocate(database, bandcast_home() / "artifacts")
+    except sqlite3.DatabaseError as error:
+        if is_outage(error):
+            raise
+        raise InputError(f"{database}: the database is damaged ({error}). Restore the home from a backup.") from None
     return uri
 
 

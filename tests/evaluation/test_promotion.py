@@ -9,6 +9,7 @@ from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation import backtest as backtesting
 from pipeline.evaluation.promotion import decide
+from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.model.forecaster import fit
 from pipeline.settings.loading import override
 
@@ -73,6 +74,26 @@ def test_a_last_week_in_another_unit_is_refused(make_sales, train, champion, qui
     mistyped = scaled(make_sales(), factor, 7, store)
     decision = decide(mistyped, train(mistyped, quick), champion, quick)
     assert not decision.promote and "on 7 days from 2023-08-23" in decision.reasons[0]
+
+
+@pytest.mark.parametrize(("days", "refused"), [(7, True), (2, True), (1, False)])
+def test_so_are_two_days_of_a_single_product(make_sales, train, champion, quick, days, refused):
+    sales = make_sales()
+    sales.loc[(sales["date"] > ago(days)) & (sales["product"] == "roll") & (sales["store"] == "north"), "sales"] *= 100
+    assert decide(Tables(sales), train(Tables(sales), quick), champion, quick).promote != refused
+
+
+def test_an_old_week_in_cents_is_still_named_but_holds_up_no_model(make_sales, make_panel):
+    sales = make_sales()
+    sales.loc[sales["date"].between(ago(66), ago(60)), "sales"] *= 100
+    found = find_unit_changes(make_panel(sales))
+    assert len(found.warnings) == 4 and found.recent == 0
+
+
+def test_a_surge_that_is_declared_an_anomaly_does_not_lift_the_forecast(make_sales, make_tables, tables, champion):
+    declared = make_tables(scaled(make_sales(), 100, 7).sales, [("2023-08-23", "2023-08-29", "Cents", None, "anomaly")])
+    ratio = champion.predict(declared).rows["median"] / champion.predict(tables).rows["median"]
+    assert ratio.between(0.85, 1.15).all()
 
 
 def test_odd_figures_pass_once_the_calendar_vouches_for_them(make_sales, make_tables, train, champion, quick):
@@ -143,3 +164,9 @@ def test_a_few_days_of_sales_still_give_a_champion(make_sales, train, quick, day
     tables = Tables(make_sales(days))
     model = train(tables, quick)
     assert decide(tables, model, model, quick).promote
+
+
+def test_one_till_test_in_a_lockdown_is_no_change_of_unit(make_sales, make_panel):
+    sales = make_sales().assign(sales=lambda rows: 300 * rows["sales"])
+    sales.loc[sales["date"] == ago(3), "sales"] = 2.7
+    assert not find_unit_changes(make_panel(sales)).warnings

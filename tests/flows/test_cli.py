@@ -69,3 +69,8 @@ def test_the_reference_names_every_command_flag_and_flow():
     flags = {flag for _, options in COMMANDS.values() for flag in re.findall(r"--[\w-]+", options)}
     assert {*COMMANDS, *flags, *flows.__all__} <= set(re.findall(r"`([\w-]+)", page))
     assert all(getattr(flows, name).name.startswith("bandcast-") for name in flows.__all__)
+
+
+def test_a_damaged_database_is_named(bandcast, home, shop):
+    (home / "mlflow.db").write_bytes((home / "mlflow.db").read_bytes()[:5000])
+    assert "mlflow.db: the database is damaged" in bandcast("status", shop, status=2).err

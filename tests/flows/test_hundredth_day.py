@@ -63,6 +63,10 @@ def test_a_model_keeps_its_holidays_and_known_ahead_columns(bandcast, write_shop
 
     said = bandcast("forecast", write_shop(shop, sales.drop(columns="offer")), "--set", "calendar.country=FR").out
     assert "trained with the column 'offer'" in said and 'change calendar.country from "DE" to "FR"' in said
+    lenient = ["--set", "promotion.loss_tolerance=10", "--set", "promotion.coverage_tolerance=1"]
+    assert (
+        'not given this time, which changes known_ahead from ["offer"] to []' in bandcast("train", shop, *lenient).err
+    )
 
 
 def test_another_shop_of_the_same_name_changes_nothing(bandcast, home, write_shop, make_sales, shop):
@@ -111,9 +115,10 @@ def test_a_week_in_cents_is_refused_and_reported_until_it_is_corrected(bandcast,
     assert [incident.kind for incident in open_incidents(home, "shop")] == ["promotion", "sales"]
     said = bandcast("status", shop).out
     assert "Version 2 was refused" in said and "cents" in said and "cutoff 2023-08-29" in said
-    assert "Version 3 is now the champion" in bandcast("train", write_shop(shop)).out
-    bandcast("forecast", shop)
-    assert not open_incidents(home, "shop")
+    bandcast("rollback", shop, "--version", 2)
+    assert "Version 1 of shop is the champion again" in bandcast("rollback", shop).out
+    assert "day(s) missing" in bandcast("forecast", write_shop(shop), "--set", "alerts.channel=webhook").out
+    assert [incident.kind for incident in open_incidents(home, "shop")] == ["stale"]
 
 
 def test_a_shop_shut_for_the_winter_forecasts_its_reopening_on_schedule(home, shop, due, monkeypatch):

@@ -13,6 +13,8 @@ from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
 
+TODAY = pd.Timestamp("2023-05-01")
+
 
 class MemoryRegistry:
     """`before_write` is called ahead of every change, so that a test can crash there."""
@@ -85,7 +87,7 @@ class Life:
         settings = champion.model.settings
         serving = serving_model(self.registry, champion, cutoff, settings)
         serving = serving or self.registry.register(self.fit(tables, settings, cutoff), tables)
-        return *serve(self.issued, self.registry.versions(), champion.version, serving, tables, cutoff), serving
+        return *serve(self.issued, self.registry.versions(), champion.version, serving, tables, cutoff, TODAY), serving
 
     def roll_back(self, number=None):
         old, new = rollback_target(self.registry, number)

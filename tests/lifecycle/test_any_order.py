@@ -126,7 +126,7 @@ class ShopLife(RuleBasedStateMachine):
 
     def fill(self, cutoffs):
         life, tables, settings = self.life, self.tables, self.settings
-        wanted = sorted(set(cutoffs) - finished_cutoffs(life.backfilled, cutoffs, settings))
+        wanted = sorted(set(cutoffs) - finished_cutoffs(life.backfilled, life.registry.versions(), cutoffs, settings))
         for stretch in plan_stretches(life.registry, wanted, settings):
             serving = stretch.serving or life.registry.register(
                 life.fit(tables, settings, stretch.trained_through), tables

@@ -4,7 +4,10 @@ import pandas as pd
 import pytest
 
 from pipeline.data.tables import Tables
+from pipeline.errors import InputError
+from pipeline.lifecycle.identity import check_same_shop
 from pipeline.lifecycle.routine import plan_day
+from pipeline.lifecycle.serving import is_issued
 
 DAYS = pd.date_range("2023-02-01", periods=25)
 
@@ -103,3 +106,25 @@ def test_missed_cutoffs_are_issued_if_they_are_the_latest_and_backfilled_if_not(
     assert (fresher.to_issue, fresher.to_backfill) == (list(DAYS[10:12]), list(DAYS[8:10]))
     first = plan_day(DAYS[12], DAYS[12], tables, None, [], [])
     assert (first.to_issue, first.to_backfill) == ([], [])
+
+
+def test_a_cutoff_that_has_not_come_yet_is_a_preview_and_blocks_nothing(started, tables):
+    champion, today, ahead = started([]).champion().version, tables.last_sale, tables.last_sale + pd.Timedelta(days=20)
+    assert not is_issued(champion, ahead, tables, [], today)
+    assert is_issued(champion, today - pd.Timedelta(days=1), tables, [ahead], today)
+
+
+def test_a_damaged_state_gives_way_to_the_one_before(started, tables):
+    life = started(DAYS[:4])
+    next(life.issued.folder.rglob(f"{DAYS[3]:%F}.npz")).write_bytes(b"half")
+    expected = life.champion().model.predict(tables, DAYS[4], life.issued.calibration_at(DAYS[2])).rows
+    pd.testing.assert_frame_equal(life.forecast(tables, DAYS[4])[0].rows, expected)
+
+
+def test_the_last_forecast_tells_whose_name_it_is_once_every_model_is_lost(started, tables, young_sales):
+    life = started(DAYS[:1])
+    life.registry.files.clear()
+    check_same_shop(life.registry, [life.registry.champion()], tables, "ours", life.issued)
+    other = Tables(young_sales.assign(store="theirs", product=young_sales["product"] + "s"))
+    with pytest.raises(InputError, match="nothing in common"):
+        check_same_shop(life.registry, [life.registry.champion()], other, "theirs", life.issued)

@@ -20,8 +20,9 @@ def between(first, last):
 def shop(request, make_panel):
     """A panel of a store that trades on the days `open_on`, beside one that always does unless it is `alone`."""
 
-    def make(open_on, cutoff, since=DATES[0], alone=False, calendar=None, country=None, rate=80, price=1):
+    def make(open_on, cutoff, since=DATES[0], alone=False, calendar=None, country=None, rate=80, price=1, ones=()):
         sold = np.random.default_rng(0).poisson(rate, len(DATES)) * open_on * float(price)
+        sold[DATES.isin(pd.to_datetime(ones))] = price
         sales = pd.DataFrame({"date": DATES, "store": "Quay", "sales": sold})
         sales = sales if request.param == "zeros" else sales[sold > 0]
         if not alone:
@@ -57,11 +58,35 @@ def test_a_store_gone_for_months_stays_shut_with_a_warning_even_over_a_declared_
     assert "'Quay' after 2024-03-31" in said(panel) and "`open`" in said(panel) and "Town" not in said(panel)
 
 
-def test_a_store_that_shuts_without_notice_is_closed_after_three_days_and_open_on_its_return(shop):
+def test_a_store_that_shuts_without_notice_is_closed_after_two_days_and_open_on_its_return(shop):
     away = ~between("2024-06-04", "2024-06-12")
     assert chances(shop(away, "2024-06-04")).min() >= 0.8
+    assert 0 < len(closed(shop(away, "2024-06-05"))) < 7
     assert len(closed(shop(away, "2024-06-06"))) == 14
     assert chances(shop(away, "2024-06-13")).min() > 0.9
+
+
+@pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.parametrize(
+    "ones", [["2024-07-31"], ["2024-04-20", "2024-05-25", "2024-06-26", "2024-07-30", "2024-07-31"]]
+)
+def test_tests_of_the_till_do_not_reopen_a_store_but_a_usual_day_does(shop, alone, ones):
+    gone = DATES < "2024-04-01"
+    panel = shop(gone, "2024-07-31", alone=alone, price=3.5, ones=ones)
+    assert chances(panel).max() <= 0.1
+    assert "next to nothing was sold at 'Quay' after 2024-03-31" in said(panel) and "rest days too" in said(panel)
+    assert chances(shop(gone | (DATES == "2024-08-01"), "2024-08-01", alone=alone, ones=ones)).min() > 0.9
+
+
+def test_days_of_little_trade_close_nothing_and_reopen_a_store_if_they_go_on(shop):
+    days = pd.date_range("2024-07-29", "2024-07-31")
+    assert all(chances(shop(ALWAYS, cutoff, ones=days)).min() > 0.9 for cutoff in days)
+    assert chances(shop(DATES < "2024-04-01", days[-1], ones=days)).min() > 0.9
+    assert chances(shop(WEEKDAY != 0, "2024-07-31", ones=DATES[WEEKDAY == 6]))["2024-08-04"] > 0.9
+
+
+def test_one_sale_reopens_a_slow_seller(shop):
+    assert chances(shop(DATES < "2024-04-01", "2024-07-31", rate=2, ones=["2024-07-31"])).min() >= 0.8
 
 
 def test_a_late_export_for_all_stores_closes_nothing(make_sales, make_panel):
@@ -123,6 +148,27 @@ def test_christmas_is_shut_again_with_a_note(shop, country, since):
 @pytest.mark.parametrize("country", [None, "DE"])
 def test_a_moving_feast_is_shut_on_its_new_date_and_not_on_its_old_one(shop, country):
     assert closed(shop(~DATES.isin(EASTER_MONDAYS), "2024-03-29", country=country)) == ["04-01"]
+
+
+@pytest.mark.parametrize(
+    ("country", "days"),
+    [
+        ("TR", ["2022-05-02", "2023-04-21", "2024-04-10"]),  # the first of the three days of Eid al-Fitr
+        ("TR", ["2022-05-03", "2023-04-22", "2024-04-11"]),
+        ("BR", ["2022-03-01", "2023-02-21", "2024-02-13"]),  # the second day of Carnival
+    ],
+)
+def test_one_day_of_a_longer_holiday_is_shut_again_and_the_others_are_not(shop, country, days):
+    days = pd.to_datetime(days)
+    chance = chances(shop(~DATES.isin(days), days[-1] - pd.Timedelta(days=5), "2022-01-01", country=country))
+    assert chance.pop(days[-1]) <= 0.1 and chance.min() > 0.9
+
+
+def test_an_events_days_keep_their_places_when_it_is_interrupted_or_grows(shop):
+    spans = [("2022-10-04", "2022-10-05"), ("2023-10-10", "2023-10-11"), ("2024-10-15", "2024-10-17")]
+    calendar = [(*span, "Fair", None, "event") for span in spans] + [("2024-10-16",) * 2 + ("Match", None, "event")]
+    days = ~DATES.isin(pd.to_datetime(["2022-10-05", "2023-10-11"]))
+    assert closed(shop(days, "2024-10-12", calendar=calendar)) == ["10-17"]
 
 
 def test_a_store_shuts_on_the_feast_and_not_on_the_day_to_which_its_day_off_is_moved(shop):

@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.model.closures.anniversaries import Anniversaries
 from pipeline.model.closures.breaks import chance_of_break
-from pipeline.model.closures.record import read_record
+from pipeline.model.closures.record import read_record, run_so_far
 from pipeline.model.closures.weekdays import weekly_habit
 
 # Below the first chance a day's forecast is zero, and from the second on it is that of an open day.
@@ -26,6 +26,8 @@ class Opening:
     closed: np.ndarray  # declared so
     opened: np.ndarray  # declared so
     writes_zeros: np.ndarray  # [store, 1]
+    last_trade: np.ndarray  # [store]: its day number, or -1
+    token_since: np.ndarray  # [store]: whether a later day sold next to nothing
 
     @property
     def chance(self) -> np.ndarray:
@@ -57,6 +59,7 @@ def estimate_opening(panel: Panel, horizon: int) -> Opening:
     usual = habit[:, days] * (1 - shutting) + (1 - habit[:, days]) * opening
     away = chance_of_break(record, days, usual, (habit > 0.5) & ~anniversaries.holiday)
     coming = slice(-horizon, None)
+    last_trade, last_token = (len(record.dates) - 1 - run_so_far(~did)[:, -1] for did in (record.traded, record.token))
     return Opening(
         habit=habit[:, coming],
         usual=usual[:, coming],
@@ -65,6 +68,8 @@ def estimate_opening(panel: Panel, horizon: int) -> Opening:
         closed=record.closed[:, coming],
         opened=record.opened[:, coming],
         writes_zeros=record.writes_zeros,
+        last_trade=last_trade,
+        token_since=last_token > last_trade,
     )
 
 

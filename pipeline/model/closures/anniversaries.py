@@ -54,7 +54,8 @@ class Anniversaries:
         moved = self.moving_feast | ((self.event > 0) & (self.event != self.event[:, self.same_date.clip(0)]))
         moved &= ~self.fixed_feast
         on_date = shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
-        same_event = self.special.same_event_before[:, : len(record.dates)]
+        beside_event = self.special.same_event_before[:, : len(record.dates)]
+        same_event = np.where(self.event > 0, _same_day_last_time(self.event), beside_event)
         occasions = [
             (same_event, shut, by_event * (on_event | (same_event[:, days] >= 0))),
             (self.same_feast, shut, _ON_EVENT * self.moving_feast[days]),
@@ -139,6 +140,25 @@ class Anniversaries:
             updated = weighed / (weighed + 1 - belief)
             belief = np.where(did | did_not, updated * _KEPT + (1 - updated) * _ADOPTED * first, belief)
         return belief * _OBEYED
+
+
+def _same_day_last_time(event: np.ndarray) -> np.ndarray:
+    """[store, day]: for an event's second day, the second day of its last occurrence, and so on, or -1.
+
+    Another event may interrupt an occurrence. If the last one was shorter, its last day stands for the further ones.
+    """
+    previous = np.full(event.shape, -1, np.int32)
+    stores, days = np.nonzero(event)
+    order = np.lexsort((days, event[stores, days], stores))
+    stores, days = stores[order], days[order]
+    run_start = days - run_so_far(event > 0)[stores, days]
+    is_new = (np.diff(stores, prepend=-1) != 0) | (np.diff(event[stores, days], prepend=0) != 0)
+    begins = is_new | (np.diff(run_start, prepend=-2) != 0)
+    firsts, occurrence = np.flatnonzero(begins), np.cumsum(begins) - 1
+    first = firsts[occurrence]
+    then = np.minimum(days[firsts[occurrence - 1]] + days - days[first], days[first - 1])
+    previous[stores, days] = np.where(is_new[first], -1, then)
+    return previous
 
 
 def _anywhere_in_run(runs: np.ndarray, flags: np.ndarray) -> np.ndarray:

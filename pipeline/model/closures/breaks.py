@@ -26,7 +26,8 @@ def chance_of_break(record: Record, days: np.ndarray, usual: np.ndarray, working
     for store in np.flatnonzero((missed & (usual > 0.5)).any(axis=1)).tolist():
         due = record.blank[store] & working[store]
         first = start[store] + due[start[store] :].argmax()
-        earlier = _earlier_breaks(record.traded[store, : start[store]], due[: start[store]]) * ~record.slow[store]
+        sold = (record.traded[store] | record.token[store])[: start[store]]
+        earlier = _earlier_breaks(sold, due[: start[store]] & ~sold) * ~record.slow[store]
         earlier = earlier[earlier > 0]
         so_far = record.last_day + 1 - first
         rate = (len(earlier) + 1) / (record.traded[store].sum() + _DAYS_BETWEEN)
@@ -44,9 +45,9 @@ def _lasting(days: np.ndarray | int) -> np.ndarray:
     return _FOR_GOOD + (1 - _FOR_GOOD) / (1 + np.asarray(days) / _HALF_END_WITHIN)
 
 
-def _earlier_breaks(traded: np.ndarray, missed: np.ndarray) -> np.ndarray:
-    """The days from the first missed one to the next trade, wherever two or more were missed."""
-    trades, misses = np.flatnonzero(traded), np.flatnonzero(missed)
+def _earlier_breaks(sold: np.ndarray, missed: np.ndarray) -> np.ndarray:
+    """The days from the first missed one to the next sale of any size, wherever two or more were missed."""
+    trades, misses = np.flatnonzero(sold), np.flatnonzero(missed)
     following, first, count = np.unique(np.searchsorted(trades, misses), return_index=True, return_counts=True)
     ended = (count >= 2) & (following < len(trades))
     return trades[following[ended]] - misses[first[ended]]

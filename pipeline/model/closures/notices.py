@@ -8,13 +8,12 @@ import pandas as pd
 from pipeline.data.findings import listing
 from pipeline.data.panel import LONGEST_SILENCE, Panel, lay_out
 from pipeline.data.tables import Tables
-from pipeline.features.anomalies import store_totals
 from pipeline.features.notices import name_days
 from pipeline.model.closures import SURELY_OPEN, Opening, estimate_opening, is_closed
 
 _MOST_WARNINGS = 3  # of each kind
 _SEARCHED_DAYS = 366
-_REMEDY = "add the days to the calendar with the kind `open`"
+_REMEDY = "add the days to the calendar with the kind `open`. A span opens rest days too, so leave those out"
 
 
 def closure_warnings(panel: Panel, opening: Opening) -> list[str]:
@@ -49,13 +48,14 @@ def _shut_without_notice(panel: Panel, opening: Opening) -> list[str]:
         return []
     stores: list[int] = np.flatnonzero(doubted.any(axis=1)).tolist()
     by_last_sale: dict[str, list[int]] = {}
-    for store, traded in zip(stores, store_totals(panel)[0][stores] > 0, strict=True):
-        since = f" after {panel.date_of(np.flatnonzero(traded)[-1]):%F}" if traded.any() else ""
+    for store, last_trade in zip(stores, opening.last_trade[stores], strict=True):
+        since = f" after {panel.date_of(last_trade):%F}" if last_trade >= 0 else ""
         by_last_sale.setdefault(since, []).append(store)
     if len(by_last_sale) > _MOST_WARNINGS:
         by_last_sale = {" lately": stores}
     return [
-        f"sales: nothing was sold at {_named(panel, own)}{since}, so the forecast "
+        f"sales: {'next to ' if opening.token_since[own].any() else ''}nothing was sold at {_named(panel, own)}"
+        f"{since}, so the forecast "
         f"{'takes it to be' if (opening.away_now[own] > 0.5).all() else 'allows for its being'} shut. "
         f"If sales are missing, check the export. If it reopens, {_REMEDY}."
         for since, own in by_last_sale.items()

@@ -7,11 +7,14 @@ import pandas as pd
 
 from pipeline.data.panel import Panel
 from pipeline.features.anomalies import store_totals
+from pipeline.features.filters import trailing
 
 SHORTEST_BREAK = 7  # days without trade, which no pattern of rest days can explain
 _LONGEST_LULL = 56  # days without a sale that a slow seller may have by chance
 # Evidence is weighed as if stray blank days were at least this common, so that one never passes for a change.
 _FEWEST_STRAYS, _FEWEST_SLOW_STRAYS = 0.02, 0.25
+_TOKEN_SHARE = 0.1  # of a weak day's sales
+_MONTH, _MOST_TOKENS = 28, 2  # More such days in a month are the store's way of trading.
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Record:
     dates: pd.DatetimeIndex
     last_day: int  # the last on which any store has a row. The silence after it may be a late export.
     traded: np.ndarray
+    token: np.ndarray  # sold next to nothing, as in a test of the till. It is blank only beside a day without trade.
     blank: np.ndarray  # no trade, with nothing in the calendar to say why
     closed: np.ndarray  # declared so
     opened: np.ndarray  # declared so
@@ -59,9 +63,13 @@ def read_record(panel: Panel, horizon: int) -> Record:
     with_lulls = _stray_share(traded & year, blank & year & (gap < _LONGEST_LULL))
     slow = _sells_little(total, traded & year, with_lulls)
     stray = np.where(slow, with_lulls, _stray_share(traded & year, blank & year & (gap < SHORTEST_BREAK)))
+    token = _token_days(total) & ~slow & ~opened
+    traded &= ~token
+    idle = run_lengths(idle | token) > run_lengths(token)
+    blank, gap = idle & ~closed, run_lengths(idle)
     dates = pd.date_range(panel.start, periods=days)
     writes_zeros = 2 * (blank & recorded).sum(axis=1, keepdims=True) > blank.sum(axis=1, keepdims=True)
-    return Record(dates, panel.last_recorded_day, traded, blank, closed, opened, gap, writes_zeros, slow, stray)
+    return Record(dates, panel.last_recorded_day, traded, token, blank, closed, opened, gap, writes_zeros, slow, stray)
 
 
 def run_so_far(flags: np.ndarray) -> np.ndarray:
@@ -78,6 +86,16 @@ def run_lengths(flags: np.ndarray) -> np.ndarray:
 def by_week(grid: np.ndarray) -> np.ndarray:
     """[store, week, day number mod 7], with the last week filled up with zeros."""
     return np.pad(grid, ((0, 0), (0, -grid.shape[1] % 7))).reshape(len(grid), -1, 7)
+
+
+def _token_days(total: np.ndarray) -> np.ndarray:
+    """[store, day]: the odd day that is far below the lower quartile of the store's days with sales before it."""
+    sold = total > 0
+    tiny = sold & (total < _TOKEN_SHARE * np.maximum.accumulate(total, axis=1))
+    for store in np.flatnonzero(tiny.any(axis=1)):
+        own = pd.Series(total[store, sold[store]])
+        tiny[store, sold[store]] = own < _TOKEN_SHARE * own.rolling(_MONTH, min_periods=1).quantile(0.25).shift()
+    return tiny & (trailing(np.add, tiny.astype(np.float32), _MONTH) <= _MOST_TOKENS)
 
 
 def _stray_share(traded: np.ndarray, blank: np.ndarray) -> np.ndarray:

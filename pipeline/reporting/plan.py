@@ -27,8 +27,8 @@ class Line:
     lower: float
     upper: float
     order: float
-    week: list[float]  # the median and bounds of the next 7 days' total; NaN if the forecast is shorter
-    recent_week: float  # sold in an average week
+    week: float  # expected in the next 7 days; sold in an average week if the forecast is shorter
+    week_bounds: list[float]  # NaN if the forecast is shorter
     last_sold: pd.Timestamp | None
 
     @property
@@ -73,7 +73,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
     next_open = rows["date"].mask(rows["closed"]).groupby(rows["store"]).min()
     doubts = _doubts_by_store(rows[~(rows["date"] > next_open[rows["store"]].to_numpy())])
     rows = rows[rows["date"] == next_open[rows["store"]].to_numpy()]
-    lines, gone = _lines_by_store(panel, rows, outlook.totals, columns, decimals), no_longer_sold(results)
+    lines, gone = _lines_by_store(panel, rows, outlook, columns, decimals), no_longer_sold(results)
 
     totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
     totals = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
@@ -96,7 +96,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
                 event=panel.special.names[panel.special.event[store, panel.day_of(date)]],
                 doubts=doubts[store],
                 daily=_by_category_and_size(daily),
-                slow=sorted(slow, key=lambda line: (-np.nan_to_num(line.week[0]), -line.recent_week)),
+                slow=sorted(slow, key=lambda line: -line.week),
                 gone=sorted(stopped, key=lambda line: line.last_sold or pd.Timestamp.min, reverse=True),
                 together=[round(bound, places) for bound in together[ids[store], date]] if len(own) > 1 else [],
             )
@@ -114,16 +114,16 @@ def _doubts_by_store(rows: pd.DataFrame) -> dict[int, dict[pd.Timestamp, float]]
 
 
 def _lines_by_store(
-    panel: Panel, rows: pd.DataFrame, totals: pd.DataFrame, columns: list[str], decimals: np.ndarray
+    panel: Panel, rows: pd.DataFrame, outlook: Outlook, columns: list[str], decimals: np.ndarray
 ) -> dict[int, list[Line]]:
     """In the order of their names, which later sorting keeps among equals."""
     products = wording.names_of(panel, "product")
     categories = panel.products.reindex(columns=["category"])["category"].astype(object).fillna("").astype(str)
     categories = categories.to_numpy()[panel.product_of]
-    weekly = totals[totals["days"] == 7]
+    weekly = outlook.totals[outlook.totals["days"] == 7]
     weeks = weekly[columns].set_axis(panel.series_of(weekly)).drop(index=-1, errors="ignore")
     weeks = weeks.reindex(range(len(products))).to_numpy(float)
-    recent_week, sold = _recent_week(panel), panel.sales > 0
+    expected, sold = _expected_week(panel, outlook.rows, weeks), panel.sales > 0
     last_sold = panel.last_day - sold[:, ::-1].argmax(axis=1)
     lines = defaultdict(list)
     for series, bounds, order in zip(rows["series"], rows[columns].to_numpy(), rows["order"], strict=True):
@@ -136,18 +136,27 @@ def _lines_by_store(
             lower=lower,
             upper=upper,
             order=order,
-            week=weeks[series].round(decimals[series]).tolist(),
-            recent_week=recent_week[series],
+            week=expected[series],
+            week_bounds=weeks[series, 1:].round(decimals[series]).tolist(),
             last_sold=panel.date_of(last_sold[series]) if sold[series].any() else None,
         )
         lines[panel.store_of[series]].append(line)
     return {store: sorted(own, key=lambda line: wording.natural_order(line.product)) for store, own in lines.items()}
 
 
-def _recent_week(panel: Panel) -> np.ndarray:
-    """[series]: the sum of each weekday's mean over the last weeks, so that closures and gaps do not lower it."""
-    recent = pd.DataFrame(panel.sales[:, -7 * _RECENT_WEEKS :].T)
-    return recent.groupby(recent.index % 7).mean().sum().to_numpy()
+def _expected_week(panel: Panel, rows: pd.DataFrame, weeks: np.ndarray) -> np.ndarray:
+    """[series]: a slow seller's mean week. `weeks` has the median, lower and upper bound of each forecast total.
+
+    The total's median runs low: sales are skewed, and daily bounds in whole units hide most of a small rate. So this is
+    the sum of each weekday's recent mean, which gaps do not lower. The forecast keeps it in step with what is coming.
+    """
+    recent = pd.DataFrame(panel.sales[:, ::-1][:, : 7 * _RECENT_WEEKS].T)
+    by_day_ahead = recent.groupby(7 - recent.index % 7).mean().reindex(range(1, 8)).fillna(0).to_numpy(copy=True)
+    if rows["horizon"].max() < 7:
+        return by_day_ahead.sum(axis=0)
+    closed = rows[rows["closed"] & (rows["horizon"] <= 7)]
+    by_day_ahead[closed["horizon"].to_numpy() - 1, panel.series_of(closed)] = 0
+    return by_day_ahead.sum(axis=0).clip(weeks[:, 0], weeks[:, 2])
 
 
 def _by_category_and_size(lines: list[Line]) -> list[Line]:

@@ -73,6 +73,21 @@ def test_a_slow_seller_has_its_weeks_total(visit, out):
     assert visit(out).locator(".slow td").all_inner_texts()[:2] == [f"{week.lower_80:.0f} to {week.upper_80:.0f}", "30"]
 
 
+def test_a_slow_sellers_week_is_its_mean_on_the_open_days_as_far_as_the_forecast_allows(make_results):
+    def week(median, upper, closed_on=()):
+        rows, totals = results.outlook.rows, results.outlook.totals
+        rows.loc[rows["product"] == "Jam", "median"] = 0
+        rows["closed"] = rows["date"].dt.day_of_week.isin(closed_on)
+        totals.loc[totals["product"] == "Jam", ["median", "upper_80"]] = median, upper
+        return store_plans(results, results.outlook, np.zeros(2, int))[0].slow[0].week
+
+    jam = np.zeros(len(DATES))
+    jam[[-1, -4, -9, -11, -18, -20, -26]] = 2  # three of them are Mondays
+    sales = pd.DataFrame({"Latte": 90.0, "Jam": jam}, DATES.rename("date")).rename_axis(columns="product").stack()
+    results = make_results(sales.reset_index(name="sales"), days=7)
+    assert [week(1, 6), week(1, 6, closed_on=[0]), week(0, 2), week(9, 20)] == [3.5, 2, 2, 9]
+
+
 def test_a_forecast_shorter_than_a_week_gives_slow_sellers_their_recent_week(visit, cafe, tmp_path):
     write_outputs(cafe(horizon=1), tmp_path)
     page = visit(tmp_path)

@@ -84,6 +84,30 @@ def test_a_formula_that_gives_empty_text_is_an_empty_cell(read_folder):
     assert totals(read_folder({"sales.xlsx": data}), "product") == {"bun": 15, "roll": 40}
 
 
+def test_a_workbook_that_was_cut_off_is_refused_before_it_is_opened(read_folder):
+    book = xlwt.Workbook()
+    tab = book.add_sheet("A")
+    for row, cells in enumerate([["date", "sales"], *([f"2024-01-{day}", day] for day in range(10, 30))]):
+        for column, cell in enumerate(cells):
+            tab.write(row, column, cell)
+    book.save(stream := io.BytesIO())
+    whole = stream.getvalue()
+    assert len(read_folder({"sales.xls": whole}).tables.sales) == 20
+    for length in (8, 511, *range(512, len(whole), 700), len(whole) - 1):
+        with pytest.raises(InputError, match=r"sales\.xls.*cut off.*again"):
+            read_folder({"sales.xls": whole[:length]})
+
+
+def test_an_opendocument_whose_content_ends_too_soon_is_refused(read_folder):
+    whole = ods(map(ods_cell, ["date", "sales"]), map(ods_cell, ["2024-01-13", 4]))
+    with zipfile.ZipFile(io.BytesIO(whole)) as old, zipfile.ZipFile(stream := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).split(b"</table:table>")[0])
+    for data in (stream.getvalue(), whole[:-40]):
+        with pytest.raises(InputError, match=r"sales\.ods.*again"):
+            read_folder({"sales.ods": data})
+
+
 def test_error_cells_in_the_older_format(read_folder):
     book = xlwt.Workbook()
     tab = book.add_sheet("A")

@@ -12,6 +12,7 @@ from pipeline.data.reading import limits
 from pipeline.data.reading.formats import Grid
 from pipeline.data.reading.formats.archives import ZIP, refusing_damage
 from pipeline.data.reading.formats.tabs import Tab
+from pipeline.data.reading.formats.workbook_damage import is_broken_ods, is_cut_off_xls
 from pipeline.data.reading.formats.workbook_marks import Marks, column_number, read_marks
 from pipeline.data.reading.headings import TOTAL, plain
 from pipeline.data.reading.log import Log, Unreadable
@@ -32,6 +33,9 @@ def read_workbook(data: bytes, file: str, table: str, known: frozenset[str], log
     try:
         if data.startswith(ZIP):
             _check_unpacked_size(data, file)
+        if is_broken_ods(data) if data.startswith(ZIP) else is_cut_off_xls(data):
+            message = "the workbook is cut off or damaged, or has a password. Download or save it again, or as CSV."
+            raise Unreadable(file, message)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
             names = [tab.name for tab in sheets if tab.visible == SheetVisibleEnum.Visible]

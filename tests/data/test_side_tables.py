@@ -226,3 +226,11 @@ def test_every_unused_file_is_named(read_folder):
     intake = read_folder(dict.fromkeys([*unused, ".DS_Store", "~$sales.xlsx", "bandcast.yaml"], "x"))
     assert all(name.removesuffix("sales.csv") in said(intake) for name in unused)
     assert not any(name in said(intake) for name in ("DS_Store", "~$", "bandcast.yaml"))
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Unit Cost", "35%"), ("Cost (%)", "35")])
+def test_a_percentage_is_no_cost(heading, cell, tmp_path):
+    intake = read_tables(folder_of(tmp_path, products=f"product,price,{heading}\nNA,2.90,{cell}\n"), Settings())
+    assert intake.tables.products["price"].item() == 2.9
+    assert intake.tables.products.reindex(columns=["cost"])["cost"].isna().all()
+    assert any("percentages cannot be a cost" in str(warning) for warning in intake.warnings)

@@ -12,6 +12,7 @@ from pipeline.data.reading.repeats import described
 from pipeline.data.reading.sheet import NO, YES, Sheet
 from pipeline.data.reading.side_tables.columns import dated_columns, further_columns
 from pipeline.data.reading.side_tables.keys import Sold, looked_up
+from pipeline.data.reading.side_tables.titles import kinds_by_name
 from pipeline.data.reading.side_tables.vocabularies import KINDS, MAYBE_KIND, PLACE, SIDE_TABLES
 
 _NO_EVENT = (*NO, "0", "none", "no holiday")
@@ -24,14 +25,22 @@ def read_calendar(sheet: Sheet, sold: Sold) -> pd.DataFrame:
     sheet, roles = _flags_as_words(sheet, roles)
     roles = _with_name_and_kind(sheet, roles)
     further_columns(sheet, roles, lambda heading: False)
-    start, *end = (days.dt.normalize() for days in sheet.stamps(*(roles[at] for at in ("start", "end") if at in roles)))
+    stamps = sheet.stamps(*(roles[at] for at in ("start", "end") if at in roles))
+    start, *end = (days.dt.normalize() for days in stamps)
+    whole_day = stamps[0] == start
     rows = pd.DataFrame({"start": start, "end": end[0].fillna(start) if end else start})
     if "end_time" in roles:  # Outlook ends a whole day at the next midnight
-        at_midnight = (sheet.times(roles["end_time"]) == 0) & (rows["end"] > rows["start"])
+        ends_at = sheet.times(roles["end_time"])
+        whole_day &= ~ends_at.between(0, 23, inclusive="neither")
+        at_midnight = (ends_at == 0) & (rows["end"] > rows["start"])
         rows["end"] -= pd.to_timedelta(at_midnight.astype(int), unit="D")
     for role in ("name", "store", "kind"):
         rows[role] = (sheet.labels(roles[role]) if role in roles else pd.Series(None, rows.index)).astype("str")
+    said_event = rows["kind"].fillna("").map(plain) == "event"
     rows["kind"] = _kinds(sheet, rows["kind"], roles.get("kind"))
+    unstated = (rows["kind"] == "event") & ~said_event
+    by_name = kinds_by_name(rows[unstated], whole_day[unstated], sold.ids("store"), sheet.log)
+    rows.loc[unstated, "kind"] = by_name.to_numpy()
     rows["name"] = rows["name"].fillna(rows["kind"].where(rows["kind"] != "event"))
     if "store" in roles:
         rows["store"] = _stores(sheet, rows, roles["store"], sold.ids("store"))
@@ -67,6 +76,7 @@ def _flags_as_words(sheet: Sheet, roles: dict[str, str]) -> tuple[Sheet, dict[st
             if (yes | no).all() and yes.any():
                 roles["kind" if closed else "name"], flagged = heading, True
                 cells[heading] = yes.map({True: "closed" if closed else heading, False: ""})
+                cells[heading] = cells[heading].mask(no & (said != "") & closed, "event")
             elif heading == roles.get("name") and said.isin(_NO_EVENT).any():
                 cells[heading], flagged = cells[heading].astype(object).mask(no, ""), True
             ordinary &= no

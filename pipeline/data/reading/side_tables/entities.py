@@ -1,5 +1,6 @@
 """The lists of stores and of products."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 
@@ -17,6 +18,8 @@ from pipeline.data.reading.side_tables.keys import Sold, matched_ids
 from pipeline.data.reading.side_tables.vocabularies import CODE, DESCRIPTION, PRODUCT_NAME, SIDE_TABLES
 from pipeline.data.regions import find_region
 from pipeline.data.tables import RANGES
+
+_IN_PERCENT = re.compile(r"^\D*%\D*$")  # a heading such as "Cost %", but not "Price (with 7% VAT)"
 
 
 def read_entities(key: str, sheet: Sheet, sold: Sold) -> pd.DataFrame:
@@ -49,7 +52,11 @@ def read_entities(key: str, sheet: Sheet, sold: Sold) -> pd.DataFrame:
 
 def _amounts(sheet: Sheet, role: str, heading: str) -> pd.Series:
     values = sheet.numbers(heading, small=role in ("latitude", "longitude"))
-    low, high = RANGES[role]
+    # The share might be of the price or a margin, so no amount follows from it.
+    shares = values.notna() & (sheet.texts(heading).str.contains("%") | bool(_IN_PERCENT.search(heading)))
+    message = f"percentages cannot be a {role.replace('_', ' ')}. Write the amount itself."
+    sheet.log.error(sheet.cells[heading][shares], message, heading)
+    values, (low, high) = values.mask(shares), RANGES[role]
     impossible = (values < low) | (values > high)
     sheet.log.error(values[impossible], f"values cannot be a {role.replace('_', ' ')}. Correct them.", heading)
     return values.mask(impossible)

@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.data.findings import listing
 from pipeline.data.reading.repeats import described
 from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.side_tables.running_totals import amounts_of_running_totals
 
 # How a day's readings are combined, by the column's name. The first match counts, and any other column gives its mean.
 _WAYS = {
@@ -30,6 +31,9 @@ def daily_weather(rows: pd.DataFrame, key: list[str], clock: pd.Series, sheet: S
     ways = {name: _way(name) for name in rows if name not in key}
     # An hour that is listed twice, as where two downloads overlap, must not double its rain.
     hours = timed.groupby([*key, "(clock)"], dropna=False, observed=True).first().reset_index()
+    summed = [name for name in ways if ways[name] == "sum"]
+    running = amounts_of_running_totals(hours, key, "(clock)", summed)
+    hours = hours.assign(**running)
     groups = hours.groupby(key, dropna=False, observed=True)
     days = groups.agg(**{"(place)": ("(place)", "min"), "(count)": ("(place)", "size")})
     for name, way in ways.items():
@@ -40,6 +44,7 @@ def daily_weather(rows: pd.DataFrame, key: list[str], clock: pd.Series, sheet: S
         else:
             days[name] = (groups[name].sum(min_count=1) if way == "sum" else groups[name].agg(way)).round(6)
     days = days.reset_index().set_index("(place)").rename_axis(None)
+    ways |= dict.fromkeys(running, "rise in the running total")
     by_way = {way: [name for name in ways if ways[name] == way] for way in dict.fromkeys(ways.values())}
     how = "; ".join(f"the {way} of {listing(names)}" for way, names in by_way.items())
     sheet.log.notes.append(f"{sheet.name}: {len(rows):,} readings were made daily, as {how}.")

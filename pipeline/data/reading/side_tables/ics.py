@@ -16,6 +16,7 @@ from pipeline.data.reading.headings import plain
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.keys import Sold, looked_up
+from pipeline.data.reading.side_tables.titles import kinds_by_name
 from pipeline.data.reading.side_tables.vocabularies import KINDS
 from pipeline.settings import Settings
 
@@ -23,8 +24,6 @@ from pipeline.settings import Settings
 _AHEAD = datetime.timedelta(days=3 * 365)
 _DAY = datetime.timedelta(days=1)
 _LINE = "X-BANDCAST-LINE"
-# A title's first word, where that word stands for the whole day: "Closed for a refit", but not "Closed roads".
-_LEADING_WORD = re.compile(r"\s*(\w+)\s*(?:$|[-–:,(!]|\s(?:for|wegen|pour|por|per|wegens)\s)")
 
 
 def is_icalendar(data: bytes) -> bool:
@@ -43,13 +42,15 @@ def read_icalendar(data: bytes, file: str, sold: Sold, settings: Settings, log: 
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
             faults[first_place + int(series[0][_LINE])] = str(series[0].get("SUMMARY", ""))
     log.warn(pd.Series(faults), "events were left out whose dates or repeats cannot be read. Correct them.")
-    cells = pd.DataFrame(rows, columns=["line", "start", "end", "name", "store", "kind", "in_utc"])
+    cells = pd.DataFrame(rows, columns=["line", "start", "end", "name", "store", "kind", "all_day", "in_utc"])
     cells.index = first_place + cells.pop("line").to_numpy(int)
     message = "times are in UTC, and so are the days. Set schedule.timezone if the shop's clock differs."
     log.warn(cells["name"][cells.pop("in_utc").astype(bool)].drop_duplicates(), message)
     log.note(cells.loc[cells["kind"] == "closed", "name"].drop_duplicates(), "events were taken as closures.")
     stores = sold.ids("store")
     cells["store"] = looked_up(cells["store"], pd.Series(stores, stores))
+    all_day, unstated = cells.pop("all_day").astype(bool), cells["kind"] == ""
+    cells.loc[unstated, "kind"] = kinds_by_name(cells[unstated], all_day[unstated], stores, log).to_numpy()
     return Sheet(cells.drop_duplicates().astype({"start": "datetime64[us]", "end": "datetime64[us]"}), settings, log)
 
 
@@ -124,7 +125,8 @@ def _row(event: Any, zone: str, settings: Settings) -> tuple:
     last = max(start, end - late - datetime.timedelta(seconds=1))
     name = _without_year(str(event.get("SUMMARY", "")).strip(), start.year)
     place = str(event.get("LOCATION", "")).strip()
-    return int(event[_LINE]), start.normalize(), last.normalize(), name, place, _kind(event, name, all_day), in_utc
+    kind = _stated_kind(event, all_day)
+    return int(event[_LINE]), start.normalize(), last.normalize(), name, place, kind, all_day, in_utc
 
 
 def _without_year(name: str, year: int) -> str:
@@ -138,9 +140,8 @@ def _local(moment: datetime.date, zone: str) -> pd.Timestamp:
     return pd.Timestamp(moment)
 
 
-def _kind(event: Any, name: str, all_day: bool) -> str:
-    """From the event's categories, or from a title such as "Closed for a refit". A shut afternoon is an event."""
-    leading = _LEADING_WORD.match(name)
-    said = {plain(str(word)) for word in (*event.categories, leading[1] if leading else "")}
+def _stated_kind(event: Any, all_day: bool) -> str:
+    """From the event's categories, and empty if they name none. A shut afternoon is no closure."""
+    said = {plain(str(word)) for word in event.categories}
     possible = ("anomaly", "closed", "open") if all_day else ("anomaly", "open")
-    return next((kind for kind in possible if said & set(KINDS[kind])), "event")
+    return next((kind for kind in possible if said & set(KINDS[kind])), "event" if "event" in said else "")

@@ -8,6 +8,7 @@ from xml.parsers import expat
 import numpy as np
 
 _HEADER = 512  # bytes of a compound file, the container of .xls
+_LEAST_DIRECTORY = 256  # bytes: the entries of the root and of the workbook
 _LAST_SECTOR = 0xFFFFFFFA  # higher numbers are markers
 
 
@@ -23,7 +24,9 @@ def is_cut_off_xls(data: bytes) -> bool:
     size = 2**power
     whole, begun = len(data) // size - 1, (len(data) - 1) // size  # some programs do not fill up the last sector
     tables = [sector for sector in struct.unpack_from("<109I", data, 76) if sector <= _LAST_SECTOR]
-    if any(whole <= sector <= _LAST_SECTOR for sector in (*tables, directory, more_tables)):
+    if any(whole <= sector <= _LAST_SECTOR for sector in (*tables, more_tables)):
+        return True
+    if len(data) < (directory + 1) * size + _LEAST_DIRECTORY:
         return True
     links = np.frombuffer(b"".join(data[(sector + 1) * size : (sector + 2) * size] for sector in tables), "<u4")[:begun]
     return bool(((links >= begun) & (links <= _LAST_SECTOR)).any())

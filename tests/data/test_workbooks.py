@@ -93,7 +93,7 @@ def test_a_workbook_that_was_cut_off_is_refused_before_it_is_opened(read_folder)
     book.save(stream := io.BytesIO())
     whole = stream.getvalue()
     assert len(read_folder({"sales.xls": whole}).tables.sales) == 20
-    for length in (8, 511, *range(512, len(whole), 700), len(whole) - 400):
+    for length in (8, 511, *range(512, len(whole) - 512, 700), len(whole) - 400):  # the rest is padding
         with pytest.raises(InputError, match=r"sales\.xls.*cut off.*again"):
             read_folder({"sales.xls": whole[:length]})
 

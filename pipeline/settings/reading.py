@@ -19,6 +19,14 @@ class Reading(Section):
     encoding: str | None = None
     day_ends_at: str = Field("00:00", pattern=r"^(0?\d|1[01]):[0-5]\d$")
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _empty_is_off(cls, columns: object) -> object:
+        """YAML reads a key with nothing after it as None."""
+        if not isinstance(columns, dict):
+            return columns
+        return {role: "" if heading is None else heading for role, heading in columns.items()}
+
     @field_validator("encoding")
     @classmethod
     def _known(cls, encoding: str | None) -> str | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.data.findings import ROWS_PER_FILE
 from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure
 from pipeline.data.reading.dates import looks_like_date
-from pipeline.data.reading.header import under_headings
+from pipeline.data.reading.header import under_headings, with_group_names
 from pipeline.data.reading.headings import VOCABULARIES, spelling, spellings_of
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.sheet import Sheet
@@ -43,6 +43,8 @@ def sheet_of_rows(
             log.error(surplus, f"rows have {TOO_LONG}")
             break
     above = [_filled(row) for row in rows.iloc[:position].to_numpy()]
+    if position:
+        header = with_group_names(header, rows.iloc[position - 1].tolist())
     cells = under_headings(body.iloc[:, : len(header)], header)
     return Sheet(cells, settings, log, separator, {rows.index[0] // ROWS_PER_FILE: above})
 
@@ -81,7 +83,7 @@ def _without_other_blocks(body: pd.DataFrame, header: list[str], log: Log) -> pd
     if any(looks_like_date(as_text(cell)) for cell in body.iloc[other, :3].to_numpy().ravel()):
         log.warn(shown, "tables with other headings were left out. If they are sales too, give each its own file.")
     else:
-        log.note(shown, "passed over further tables, which have other headings.")
+        log.gather(shown, "passed over further tables, which have other headings.")
     return body[~other]
 
 

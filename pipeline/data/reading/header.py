@@ -49,6 +49,19 @@ def _is_amount(cell: str) -> bool:
     return is_figure(cell) and bool(re.search(r"\d[.,]\d\d\b", cell)) and not looks_like_date(cell)
 
 
+def with_group_names(header: Sequence[object], above: Sequence[object]) -> Sequence[object]:
+    """Where `Qty` and `Amount` stand again under each name of the row above, they become `Tea Qty` and so on."""
+    names = [as_text(cell).strip() for cell in header]
+    repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    spelt = set(map(spelling, repeated))
+    if not spelt & _MEASURES or spelt.intersection(VOCABULARIES["sales"]["date"]):
+        return header
+    groups = pd.Series([as_text(cell).strip() or None for cell in above], dtype="str").ffill().fillna("")
+    joined = [f"{group} {name}" if name in repeated else name for group, name in zip(groups, names, strict=False)]
+    filled = list(filter(None, joined))
+    return joined if len(set(filled)) == len(filled) and not any(name[0] == " " for name in filled) else header
+
+
 def under_headings(body: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
     """`body` without its empty rows and its columns of nothing, under headings that are tidy and unique."""
     names = tidy(pd.Series([as_text(cell) for cell in header], dtype="str")).tolist()

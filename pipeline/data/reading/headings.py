@@ -22,7 +22,7 @@ def column_name(heading: str) -> str:
 @lru_cache(maxsize=4096)
 def words_of(heading: str) -> tuple[str, ...]:
     """`pos_storeId` has the words pos, store and id."""
-    return tuple(map(plain, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+    return tuple(map(plain, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unqualified(heading)))))
 
 
 def spellings_of(text: str) -> tuple[str, ...]:
@@ -131,6 +131,14 @@ TOTAL_WORD = (
 )
 TOTAL = re.compile(rf"(?i)\W*{TOTAL_WORD}( général| general| generale| geral| ?\(.*\))?\W*$")
 
+_SPELLINGS = {word for spellings in VOCABULARIES["sales"].values() for word in spellings}
+# `Sales[EUR]` gives a unit, and `Tax.Amount` is two words. A database's table has a plural or an underscore.
+_QUALIFIED = re.compile(
+    r"(?i)([^\[\]]*[\w'])\[(?!euros?\]|dollars?\]|kilos?\])([^\W\d][^\[\]]{3,}|qty|day|id|sku|net)\]"
+    r"|(?:\w+\.)?(\w+[^\Ws]s|[^\W_]+_\w+)\.([^\W\d]\w+)"
+)
+_ANY_TABLE = re.compile(r"(sales?|data|table|sheet|query|export|report|)\d*")
+
 
 def candidates(headings: Iterable[str], spellings: tuple[str, ...]) -> list[str]:
     """The headings that have one of the spellings, best first. A unit in brackets is ignored."""
@@ -140,7 +148,18 @@ def candidates(headings: Iterable[str], spellings: tuple[str, ...]) -> list[str]
 
 @lru_cache(maxsize=4096)
 def spelling(heading: str) -> str:
-    return plain(re.sub(r"[(\[（].*[)\]）]\s*$", "", heading))
+    return plain(re.sub(r"[(\[（].*[)\]）]\s*$", "", unqualified(heading)))
+
+
+def unqualified(heading: str) -> str:
+    """`Sales[Quantity]` is `Quantity`. A name or an id keeps its table: `order_items.name` is `item name`."""
+    if not (found := _QUALIFIED.fullmatch(heading)) or plain(heading) in _SPELLINGS:
+        return heading
+    table, column = filter(None, found.groups())
+    subject = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", table.strip("'"))[-1].lower()
+    if plain(column) in ("name", "title", "id", "code", "number") and not _ANY_TABLE.fullmatch(subject):
+        return f"{re.sub(r'(?<=ch|sh)es$|s$', '', subject)} {column}"
+    return column
 
 
 def _rank(heading: str, spellings: tuple[str, ...]) -> int:

@@ -26,6 +26,7 @@ class Log:
     errors: list[Finding] = field(default_factory=list)
     totals: list[pd.Series] = field(default_factory=list)  # by place, how a printed total differs; empty if not
     choices: dict[str, list[Any]] = field(default_factory=dict)
+    gathered: dict[str, tuple[int, pd.Series]] = field(default_factory=dict)  # by message, its note's position and rows
 
     def enter(self, file: str) -> int:
         """Registers a file, and gives the place of its row 0."""
@@ -44,6 +45,15 @@ class Log:
     def note(self, shown: pd.Series, message: str) -> None:
         if len(shown):
             self.notes.append(str(finding_at(self.files, shown, message)))
+
+    def gather(self, shown: pd.Series, message: str) -> None:
+        """A note that stands once, however many files give cause for it."""
+        if not len(shown):
+            return
+        at, earlier = self.gathered.get(message, (len(self.notes), None))
+        shown = shown if earlier is None else pd.concat([earlier, shown])
+        self.gathered[message] = at, shown
+        self.notes[at : at + 1] = [str(finding_at(self.files, shown, message))]
 
     def settle(self, setting: str, value: object) -> None:
         """Records the value that a file turned out to need for a `reading` setting. None means that none fits it."""

@@ -138,7 +138,8 @@ def test_a_column_under_any_heading_is_the_product_if_the_price_goes_with_it(sol
     rows = "".join(
         f"2024-05-21 09:{at:02},{'AB'[at % 2]},{name},2,{2 * price}\n" for at, (name, price) in enumerate(menu)
     )
-    assert sold("Date,Kasiyer,Ürün,Qty,Total\n" + rows) == {"05-21 Bun": 16, "05-21 Jam": 16, "05-21 Tea": 16}
+    table = sold("Date,Kasiyer,Ürün,Qty,Total\n" + rows, "added up over 'Kasiyer'")
+    assert table == {"05-21 Bun": 16, "05-21 Jam": 16, "05-21 Tea": 16}
 
 
 @pytest.mark.parametrize(("last", "expected"), [(3.5, 21), (7, 77)])

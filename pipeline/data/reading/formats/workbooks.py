@@ -24,7 +24,7 @@ _SUMMARY = re.compile(
 )
 _OTHER_FIGURES = re.compile(
     r"(?i)\W*(stock|inventory|waste|wastage|budget|forecast|plan|targets?|production|purchases|bestand|inventur|"
-    r"retouren|prognose|invendus|prévisions?|mermas?|template|vorlage)[\W\d]*$"
+    r"baked|made|produced|leftovers?|unsold|retouren|prognose|invendus|prévisions?|mermas?|template|vorlage)[\W\d]*$"
 )
 
 

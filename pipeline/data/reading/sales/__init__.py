@@ -7,12 +7,15 @@ from typing import get_args
 
 import pandas as pd
 
+from pipeline.data.findings import Finding
 from pipeline.data.reading import tills
 from pipeline.data.reading.header import check_unrepeated
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.sales import (
+    counts,
     dating,
     filling,
+    kinds,
     measures,
     periods,
     printed,
@@ -22,6 +25,7 @@ from pipeline.data.reading.sales import (
     totals,
     turning,
     voids,
+    weeks,
 )
 from pipeline.data.reading.sales.columns import MADE, SECTION, SalesColumns
 from pipeline.data.reading.sales.days import daily_table
@@ -36,13 +40,20 @@ def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFr
 
     `known` names the known-ahead columns. Only those that the settings name must be there.
     """
-    sheets = turning.upright(printed.without_empty_reports(sheets))
+    sheets = turning.upright([weeks.days_into_rows(sheet) for sheet in printed.without_empty_reports(sheets)])
     unread = deepcopy(log)
     parts = _read_sheets(sheets, known, None, log)
     if not parts:
         return None
     reading = sheets[0].settings.reading
-    # Only typed rows show that tabs are stores. That changes what a repeated day means, so they are read afresh.
+    # Only typed rows show what the tabs are. That changes what a repeated day means, so they are read afresh.
+    surplus, reason = tabs.surplus_tabs([part.rows for part in parts.values()], log.files)
+    if surplus:
+        unread.warnings += [Finding(log.files[tab], f"the tab was left out, since {reason}.") for tab in surplus]
+        vars(log).update(vars(deepcopy(unread)))
+        sheets = tabs.without_files(sheets, surplus)
+        if not (parts := _read_sheets(sheets, known, None, log)):
+            return None
     if tab_ids := tabs.ids_of_tabs([part.rows for part in parts.values()], reading, log):
         vars(log).update(vars(unread))
         if not (parts := _read_sheets(sheets, known, tab_ids, log)):
@@ -82,16 +93,18 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, ta
     # Every row gets its day and its store, and what is not a sale is set aside.
     sheet, columns = dating.with_dates(sheet, columns)
     sheet, columns = series.with_titled_stores(sheet, columns, titles_name_stores)
+    sheet = counts.without_units(sheet, columns)
     sheet, printed_totals = totals.split_off(sheet, columns)
     sheet = printed.without_headings(sheet, columns)
     sheet = filling.filled_down(sheet, columns)
-    sheet = voids.only_sale_lines(sheet, columns)
+    sheet = kinds.only_sale_lines(sheet, columns)
 
     # The rows that are left show what the series are, and which figure is their sales.
     sheet, columns = tabs.with_tab_ids(sheet, columns, tab_ids)
     sheet, columns = series.with_stores_complete(sheet, columns)
     columns = series.with_rows_told_apart(sheet, columns)
     columns = measures.with_measure(sheet, columns)
+    counts.check_none_is_lost(sheet, columns)
     check_unrepeated(sheet, columns.used)
     sheet = printed.without_details(sheet, columns)
     sheet, printed_totals = totals.split_off_by_sums(sheet, printed_totals, columns)
@@ -102,6 +115,7 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, ta
     part = series_rows(sheet, columns, rows, weights)
     if part.are_lines:
         series.remark_on_what_is_summed(sheet, columns)
+        voids.remark_on_unknown_states(sheet, columns)
     _report(sheet, columns, part.are_lines)
     return part
 

@@ -15,6 +15,9 @@ MADE = [DATE, STORE, TAB, SECTION]
 class SalesColumns:
     """Headings by role and by `known_ahead` name. A wide sheet has `products` instead of a sales column.
 
+    `names` are those products' names where their headings say more, and `tenders` the columns that add up to the
+    sales where no column has them.
+
     `barred` are the roles that stay empty, `summed_over` the columns that tell a day's rows apart without being a
     store or a product, and `timed` says that the rows have a time or a receipt.
     """
@@ -25,11 +28,13 @@ class SalesColumns:
     till: Export | None = None
     timed: bool = False
     products: list[str] = field(default_factory=list)
+    names: dict[str, str] = field(default_factory=dict)
+    tenders: list[str] = field(default_factory=list)
     summed_over: list[str] = field(default_factory=list)
 
     @property
     def used(self) -> list[str]:
-        return [*self.roles.values(), *self.known.values(), *self.products]
+        return [*self.roles.values(), *self.known.values(), *self.products, *self.tenders]
 
     @property
     def ids(self) -> list[str]:
@@ -46,7 +51,7 @@ class SalesColumns:
 
     @property
     def measures(self) -> list[str]:
-        return self.products or self.of("sales")
+        return self.products or self.tenders or self.of("sales")
 
     def of(self, *roles: str) -> list[str]:
         return [self.roles[role] for role in roles if role in self.roles]

@@ -11,6 +11,7 @@ from pipeline.data.reading.cells import stack
 from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
+from pipeline.data.reading.sales import counts
 from pipeline.data.reading.sales.rows import SalesRows
 from pipeline.data.tables import id_columns
 
@@ -23,12 +24,16 @@ def daily_table(parts: dict[str, SalesRows], known: Sequence[str], log: Log) -> 
             role = min(set(ids) ^ set(id_columns(part.rows)))
             remedy = f"Give all files the same, or use --column {role}= to add up over it."
             raise Unreadable(other, f"its store and product columns differ from those of {name}. {remedy}")
+    counts.check_alike({file: part.measure for file, part in parts.items() if part.rows["sales"].notna().any()})
     key = ["date", *ids]
     days = [part.rows for part in parts.values() if not part.are_lines]
     if lines := [part.rows for part in parts.values() if part.are_lines]:
         days.append(_sum_lines(stack(lines).dropna(subset="date"), key, known, log))
     remedy = f"Keep one; or set {parts[name].to_sum} to sum them; or name a missing store or product with --column."
-    sales = _one_row_a_day(stack(days).dropna(subset="date"), key, log, remedy)
+    sales = stack(days).dropna(subset="date")
+    if len(log.files) > 1 and _repeats_only_across_files(sales, key):
+        remedy = "Keep one; or, if the files are of different stores, give each a folder such as sales/store=north/."
+    sales = _one_row_a_day(sales, key, log, remedy)
     if sales["sales"].isna().all():
         if log.errors:
             return None
@@ -42,6 +47,12 @@ def daily_table(parts: dict[str, SalesRows], known: Sequence[str], log: Log) -> 
         _check_names(sales[column], name, log)
     order = [*key, "sales", *(column for column in dict.fromkeys(("sold_out_at", *known)) if column in sales)]
     return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
+
+
+def _repeats_only_across_files(rows: pd.DataFrame, key: list[str]) -> bool:
+    """No layout adds those up."""
+    file = rows.index.to_numpy() // ROWS_PER_FILE
+    return bool((file != file[:1]).any() and not rows[key].assign(file=file).duplicated().any())
 
 
 def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log, remedy: str) -> pd.DataFrame:

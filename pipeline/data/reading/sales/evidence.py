@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pipeline.data.reading.cells import is_blank, is_missing, is_typed
+from pipeline.data.reading.cells import as_text, is_blank, is_missing, is_typed
 from pipeline.data.reading.dates import looks_like_date, parse_day, split_stamps
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.times import parse_time
@@ -14,6 +14,7 @@ from pipeline.data.reading.times import parse_time
 _COUNTED_PART = r"(?:^|[,;|+] ?)\d+(?:[.,]\d+)? ?[x×*] ?[^\d ]| [x×] ?\d+(?:[.,]\d+)?(?:$|[,;|])"
 _COUNTED_ONCE = r"^1(?:[.,]0+)? ?[x×*] ?[^\d ]| [x×] ?1(?:[.,]0+)?(?:$|[,;|] )"
 _BETWEEN_PARTS = re.compile(r" *(?:[,;|]| \+ ) *")
+_MOST_CHOICES = 12
 
 
 def examples(sheet: Sheet, heading: str, most: int = 40) -> list[str]:
@@ -32,6 +33,37 @@ def variety(sheet: Sheet, heading: str) -> int:
     """How many different things the column says."""
     column = sheet.cells[heading].drop_duplicates()
     return int((~is_blank(column)).sum())
+
+
+def choices(sheet: Sheet, heading: str) -> list[str]:
+    """What a column says if it picks from a few words, as a status does. A rare one may be missing."""
+    column = sheet.sample.cells[heading]
+    if is_typed(column) or len(values := column.unique()) > _MOST_CHOICES:
+        return []
+    return [text for value in values if re.search(r"[^\W\d]", text := as_text(value).strip())]
+
+
+def holds_recurring_names(sheet: Sheet, heading: str) -> bool:
+    """Whether most rows have one of several names, as they have a store or a product."""
+    column = sheet.sample.cells[heading]
+    if is_typed(column) or not 1 < column.nunique() <= len(column) / 2 or share_filled(sheet, heading) < 0.9:
+        return False
+    found = examples(sheet, heading)
+    named = [text for text in found if re.search(r"[^\W\d]{2}|^[^\W\d]", text) and not looks_like_date(text)]
+    return 2 * len(named) > len(found) and not holds_numbers(sheet, heading)
+
+
+def goes_with(sheet: Sheet, heading: str, other: str) -> bool:
+    """Whether rows that agree under `other` agree under `heading` too, as a product's do in their category."""
+    cells = sheet.sample.cells[[heading, other]]
+    groups = cells[other].nunique(dropna=False)
+    return bool(2 * groups <= len(cells) and len(cells.drop_duplicates()) <= 1.05 * groups)
+
+
+def holds_small_counts(sheet: Sheet, heading: str) -> bool:
+    """Whole numbers of which 1 is the most common or nearly so, as on a till's lines."""
+    values = figures(sheet, heading)
+    return bool(is_whole(sheet, heading) and 0.25 <= (values == 1).mean() < 1 and (values == 0).mean() < 0.1)
 
 
 def holds_figures_of_days(sheet: Sheet, heading: str, date: str) -> bool:
@@ -102,6 +134,16 @@ def sets_the_price(sheet: Sheet, heading: str, prices: np.ndarray) -> bool:
         return False
     usual = _usual_price(sheet, heading, prices)
     return bool(usual.nunique() > 2 and np.isclose(prices, usual, rtol=0.02).mean() > 0.8)
+
+
+def counts_pieces(sheet: Sheet, heading: str, amount: str, product: str) -> bool:
+    """Whether a line with more or less than its product's usual figure costs that much more or less."""
+    counts = figures(sheet, heading)
+    with np.errstate(all="ignore"):
+        prices = figures(sheet, amount) / counts
+    telling = np.isfinite(prices) & (counts != _usual_price(sheet, product, counts))
+    steady = np.isclose(prices, _usual_price(sheet, product, prices), rtol=0.02)
+    return bool(telling.sum() >= 5 and steady[telling].mean() > 0.8)
 
 
 def is_price_of_one(sheet: Sheet, heading: str, product: str) -> bool:

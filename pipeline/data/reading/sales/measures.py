@@ -1,21 +1,21 @@
 """Which figure is the sales. Where there is none, lines are counted."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
 from pipeline.data.findings import Finding, listing
 from pipeline.data.reading.header import is_unnamed
-from pipeline.data.reading.headings import MONEY, QUANTITIES, TOTAL, VOCABULARIES, candidates, plain
+from pipeline.data.reading.headings import MONEY, QUANTITIES, TOTAL, VOCABULARIES, candidates, spelling
 from pipeline.data.reading.log import Unreadable
 from pipeline.data.reading.sales import evidence, wide, words
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import Sheet
 
 _CHOOSE = "Choose with --column sales=HEADING"
-# Words for what was sold that do not say whether it is counted or paid.
-_EITHER = ("sales", "ventes", "ventas", "vendite", "vendas", "продажи", "amount")
 _MOST_FACTORS = 8
+_FEWEST_ROWS = 20
 
 
 def with_measure(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
@@ -25,6 +25,8 @@ def with_measure(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
     spare = [name for name in columns.spare(sheet) if not is_unnamed(name) and name not in columns.summed_over]
     figures = [heading for heading in spare if evidence.holds_numbers(sheet, heading)]
     numeric = [heading for heading in figures if words.could_be_sold(heading)]
+    if layout != "days" and columns.lacks("product") and (names := wide.products_with_measures(numeric)):
+        return wide.with_products(sheet, replace(columns, names=names), list(names))
     if layout == "wide":
         return wide.with_products(sheet, columns, wide.stated_products(numeric))
     if told := _told_by_till(sheet, columns):
@@ -41,6 +43,7 @@ def with_measure(sheet: Sheet, columns: SalesColumns) -> SalesColumns:
                 sheet.log.warnings.append(Finding(sheet.name, f"{message} With no heading, it confirms the count."))
             return columns
     if chosen := _best(sheet, columns, numeric, figures):
+        _check_against_rivals(sheet, columns, chosen, numeric)
         return columns if _is_only_a_price(sheet, columns, chosen) else columns.with_role("sales", chosen)
     return _unnamed(sheet, columns, [heading for heading in numeric if not TOTAL.match(heading)])
 
@@ -54,10 +57,10 @@ def _told_by_till(sheet: Sheet, columns: SalesColumns) -> str | None:
 
 def _best(sheet: Sheet, columns: SalesColumns, numeric: list[str], figures: list[str]) -> str | None:
     """With products a quantity wins over money. Without, money does if it is net sales or the rows are a till's."""
-    counts, money = _by_kind(sheet, numeric, figures)
+    counts, money = _by_kind(sheet, columns, numeric, figures)
     by_quantity = "product" in columns.roles and bool(counts)
     usual = [heading for heading in numeric if _is_usual(heading)]
-    own = next((heading for heading in numeric if plain(heading) == "sales"), None)
+    own = next((heading for heading in numeric if spelling(heading) == "sales"), None)
     if own and not (by_quantity and own in money):
         if others := [heading for heading in usual if heading != own]:
             message = f"{listing([own, *others])} could each be the sales. The first was taken. {_CHOOSE}."
@@ -94,17 +97,21 @@ def _best_named(headings: list[str], tiers: tuple[tuple[str, ...], ...]) -> list
     return [heading for heading in headings if ranks[heading] == min(ranks.values())]
 
 
-def _by_kind(sheet: Sheet, numeric: list[str], figures: list[str]) -> tuple[list[str], list[str]]:
+def _by_kind(
+    sheet: Sheet, columns: SalesColumns, numeric: list[str], figures: list[str]
+) -> tuple[list[str], list[str]]:
     """The columns of counts and of money: by their headings, and by their cells where those leave it open."""
-    counts = [name for name in numeric if words.hints_at_quantity(name) and plain(name) not in _EITHER]
-    money = [name for name in numeric if words.hints_at_money(name) and plain(name) not in _EITHER]
+    counts = [name for name in numeric if words.says_count(name)]
+    money = [name for name in numeric if words.says_money(name)]
     undecided = [name for name in numeric if name not in (*counts, *money)]
     count, amount = _factors(sheet, figures) if undecided and len(numeric) > 1 else (None, None)
+    if not (count or counts) and "product" in columns.roles:
+        count, amount = _priced_count(sheet, numeric, columns.roles["product"])
     whole = bool(undecided) and any(evidence.is_whole(sheet, heading) for heading in counts)
     for heading in undecided:
         if heading in (count, amount):
             (counts if heading == count else money).append(heading)
-        elif plain(heading) in _EITHER:
+        elif spelling(heading) in words.EITHER:
             paid = evidence.shows_currency(sheet, heading) or (whole and not evidence.is_whole(sheet, heading))
             (money if paid or not words.hints_at_quantity(heading) else counts).append(heading)
     return counts, money
@@ -123,10 +130,41 @@ def _factors(sheet: Sheet, figures: list[str]) -> tuple[str | None, str | None]:
     return None, None
 
 
+def _priced_count(sheet: Sheet, numeric: list[str], product: str) -> tuple[str | None, str | None]:
+    """The count and the amount, if one divided by the other is each product's price."""
+    for count, amount in permutations(numeric[:_MOST_FACTORS], 2):
+        possible = words.hints_at_money(amount) and not words.says_money(count) and not words.is_circumstance(count)
+        small = possible and evidence.holds_small_counts(sheet, count)
+        if small and evidence.counts_pieces(sheet, count, amount, product):
+            return count, amount
+    return None, None
+
+
+def _check_against_rivals(sheet: Sheet, columns: SalesColumns, chosen: str, numeric: list[str]) -> None:
+    """Asks if a heading that only hints at sales stands beside `Actual`, or if a count is the size of a pack."""
+    others = [heading for heading in numeric if heading != chosen]
+    rivals = [] if words.is_a_measure(chosen) else list(filter(words.is_the_actual, others))
+    product, counts = columns.roles.get("product"), sheet.sample.cells[chosen]
+    telling = others and words.says_count(chosen) and len(counts) >= _FEWEST_ROWS and counts.nunique() > 1
+    if product and telling and evidence.goes_with(sheet, chosen, product):
+        varied = [name for name in others if not evidence.goes_with(sheet, name, product)]
+        rivals += [name for name in varied if not words.hints_at_money(name) and evidence.is_whole(sheet, name)]
+    if rivals:
+        raise _question(sheet, columns, [*rivals, chosen])
+
+
 def _unnamed(sheet: Sheet, columns: SalesColumns, numeric: list[str]) -> SalesColumns:
     """No heading says sales."""
     if not numeric:
         return columns
+    if len(tenders := list(filter(words.is_a_tender, numeric))) > 1:
+        message = f"no column has the sales, so {listing(tenders)} were added up."
+        if others := [name for name in numeric if name not in tenders and not words.is_circumstance(name)]:
+            remedy = f"If {listing(others)} should count too, add a column 'Total'."
+            sheet.log.warnings.append(Finding(sheet.name, f"{message} {remedy}"))
+        else:
+            sheet.log.notes.append(f"{sheet.name}: {message}")
+        return replace(columns, tenders=tenders)
     lines = bool(columns.of("time", "receipt"))
     if len(numeric) == 1 and not lines and sheet.cells[numeric[0]].nunique() > 2:
         message = f"no heading says sales, so the only column of numbers was taken. {_CHOOSE} to confirm it."

@@ -35,6 +35,10 @@ def _has_quantity(sheet: Sheet) -> bool:
     return any(words.hints_at_quantity(heading) and plain(heading) != "sales" for heading in sheet.headings)
 
 
+def _has_count_and_money(sheet: Sheet) -> bool:
+    return any(map(words.says_count, sheet.headings)) and any(map(words.says_money, sheet.headings))
+
+
 def _is_label(sheet: Sheet, heading: str) -> bool:
     """Whether a report's rows are named here, by words."""
     found = evidence.examples(sheet, heading)
@@ -57,7 +61,7 @@ def _may_be_product(sheet: Sheet, heading: str, columns: SalesColumns) -> bool:
     return (
         (_has_quantity(sheet) or not measured or words.names_a_food(heading))
         and evidence.share_filled(sheet, heading) >= 0.5
-        and evidence.variety(sheet, heading) > 1
+        and (evidence.variety(sheet, heading) > 1 or _has_count_and_money(sheet))
         and _has_rows_within_days(sheet, columns)
     )
 
@@ -85,9 +89,21 @@ def _named_by_prices(sheet: Sheet, columns: SalesColumns) -> str | None:
         [name for name in spare if fits(name) and evidence.holds_numbers(sheet, name)]
         for fits in (words.hints_at_quantity, words.hints_at_money, words.is_a_price)
     )
-    if not (counts and (priced or money) and _has_quantity(sheet) and _has_rows_within_days(sheet, columns)):
+    if not ((priced or money) and _has_rows_within_days(sheet, columns)):
         return None
-    with np.errstate(all="ignore"):
-        prices = evidence.figures(sheet, (priced or money)[0]) / (1 if priced else evidence.figures(sheet, counts[0]))
-    fitting = [heading for heading in spare if evidence.sets_the_price(sheet, heading, prices)]
+    if counts and _has_quantity(sheet):
+        with np.errstate(all="ignore"):
+            pieces = 1 if priced else evidence.figures(sheet, counts[0])
+            prices = evidence.figures(sheet, (priced or money)[0]) / pieces
+        fitting = [heading for heading in spare if evidence.sets_the_price(sheet, heading, prices)]
+    else:
+        fitting = _priced_by_the_piece(sheet, spare, money[0]) if money else []
     return min(fitting, key=lambda heading: evidence.variety(sheet, heading), default=None)
+
+
+def _priced_by_the_piece(sheet: Sheet, spare: list[str], amount: str) -> list[str]:
+    """No heading says quantity, so the cells have to show the count as well."""
+    names = [name for name in spare if not words.is_a_detail(name) and evidence.holds_recurring_names(sheet, name)]
+    unknown = [name for name in spare if names and name != amount and words.could_be_sold(name)]
+    counts = [name for name in unknown if not words.is_circumstance(name) and evidence.holds_small_counts(sheet, name)]
+    return [name for name in names if any(evidence.counts_pieces(sheet, count, amount, name) for count in counts)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.reading import limits
-from pipeline.data.reading.sales import lines
+from pipeline.data.reading.sales import counts, lines
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.tables import id_columns
@@ -22,6 +22,7 @@ class SalesRows:
     rows: pd.DataFrame
     are_lines: bool
     to_sum: str
+    measure: counts.Measure
 
 
 def typed_rows(sheet: Sheet, columns: SalesColumns) -> pd.DataFrame:
@@ -31,6 +32,8 @@ def typed_rows(sheet: Sheet, columns: SalesColumns) -> pd.DataFrame:
     readers["receipt"] = sheet.labels
     values = {role: read(roles[role]) for role, read in readers.items() if role in roles}
     values |= {name: sheet.numbers(heading, yes_no=True) for name, heading in columns.known.items()}
+    if columns.tenders:
+        values["sales"] = pd.concat(map(sheet.numbers, columns.tenders), axis="columns").sum(axis=1, min_count=1)
     (moment,) = sheet.stamps(roles["date"])
     date = moment.dt.normalize()
     if "time" in roles:
@@ -48,7 +51,7 @@ def series_rows(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame, weights
     are_lines = lines.are_lines(sheet, rows, columns)
     if not columns.measures:
         rows = lines.counted(sheet, rows, columns, are_lines)
-    elif "sales" in rows and "receipt" in rows:
+    elif "sales" in columns.roles and "receipt" in rows:
         rows = lines.with_each_receipt_once(sheet, rows, columns)
     if weights is not None:
         rows, sheet = rows.assign(**{"(weight)": weights})[weights != 0], sheet.only(weights != 0)
@@ -59,7 +62,7 @@ def series_rows(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame, weights
     rows = _identified(sheet, rows, columns, are_lines)
     if not are_lines:
         rows = rows.drop(columns=["moment", "receipt"], errors="ignore")
-    return SalesRows(rows, are_lines, lines.to_sum(sheet, columns))
+    return SalesRows(rows, are_lines, lines.to_sum(sheet, columns), counts.measure_of(sheet, columns))
 
 
 def _identified(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns, are_lines: bool) -> pd.DataFrame:
@@ -83,4 +86,5 @@ def _products_into_rows(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns)
     sold = np.column_stack([sheet.numbers(heading) for heading in columns.products])
     planned = np.isnan(sold).all(axis=1) & rows[list(columns.known)].notna().any(axis="columns").to_numpy()
     row, product = np.nonzero(~np.isnan(sold) | planned[:, None])
-    return rows.iloc[row].assign(product=pd.Categorical(columns.products).take(product), sales=sold[row, product])
+    names = [columns.names.get(heading, heading) for heading in columns.products]
+    return rows.iloc[row].assign(product=pd.Categorical(names).take(product), sales=sold[row, product])

@@ -7,13 +7,17 @@ import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE, Finding, listing
 from pipeline.data.reading.cells import as_text, is_blank
-from pipeline.data.reading.sales import evidence, titles, words
+from pipeline.data.reading.dates import MONTHS
+from pipeline.data.reading.headings import plain
+from pipeline.data.reading.partial_dates import WEEKDAYS
+from pipeline.data.reading.sales import evidence, titles, voids, words
 from pipeline.data.reading.sales.columns import MADE, SECTION, STORE, SalesColumns
-from pipeline.data.reading.sheet import Sheet
+from pipeline.data.reading.sheet import NO, YES, Sheet
 
 NO_STORE = "(no store)"
 _DAYS_TRIED = 30
 _MOST_LABELS = 3
+_FEWEST_LINES = 20
 
 
 def with_titled_stores(sheet: Sheet, columns: SalesColumns, several: bool) -> tuple[Sheet, SalesColumns]:
@@ -109,6 +113,43 @@ def remark_on_what_is_summed(sheet: Sheet, columns: SalesColumns) -> None:
         )
         message = f"rows such as {listing(sorted(set(sheet.sample.texts(heading))), 3)} were added up."
         sheet.log.warnings.append(Finding(sheet.name, f"{message} To keep them apart, use {choices}.", heading))
+    if free and not (columns.summed_over or columns.till or columns.products):
+        _remark_on_unknown_names(sheet, columns, free, headings)
     if columns.summed_over and not free:
         message = f"rows that differ only in {listing(columns.summed_over)} were added up."
         sheet.log.warnings.append(Finding(sheet.name, f"{message} Set reading.layout=lines to confirm."))
+
+
+def _remark_on_unknown_names(sheet: Sheet, columns: SalesColumns, free: list[str], named: list[str]) -> None:
+    """Names that recur on till lines may be stores or products, under a heading in any language."""
+    spare = [name for name in columns.spare(sheet) if name not in (*named, SECTION)]
+    # A count that went unused is a count of something.
+    counts = [name for name in spare if "product" in free and words.says_count(name)]
+    if len(sheet.cells) < _FEWEST_LINES and not counts:
+        return
+    if not (found := [name for name in spare if _may_be_an_id(sheet, columns, name)]):
+        return
+    shown = "; ".join(
+        f"{name!r} ({listing(sorted(set(sheet.sample.texts(name))), 3)})" for name in found[:_MOST_LABELS]
+    )
+    options = " or ".join(f"--column {role}=HEADING" for role in free)
+    pieces = f" With a product, {counts[0]!r} is forecast." if counts else ""
+    confirm = " ".join(f"--column {role}=" for role in free)
+    message = f"lines were added up over {shown}. To keep them apart, use {options}.{pieces} To confirm, use {confirm}."
+    sheet.log.warnings.append(Finding(sheet.name, message))
+
+
+def _may_be_an_id(sheet: Sheet, columns: SalesColumns, heading: str) -> bool:
+    if words.is_a_detail(heading) or not evidence.holds_recurring_names(sheet, heading):
+        return False
+    said = evidence.examples(sheet, heading)
+    if any(map(words.is_a_tender, said)) or all(plain(text) in (*YES, *NO, *WEEKDAYS, *MONTHS) for text in said):
+        return False
+    if voids.is_status(sheet, heading) or any(evidence.goes_with(sheet, heading, name) for name in columns.ids):
+        return False
+    # Without a product left to find, it would have to be the store, of which a receipt has one.
+    if columns.lacks("product"):
+        return True
+    cells = sheet.cells.head(1000)[[heading, *columns.of("date", "receipt")]].drop_duplicates()
+    varies = "receipt" in columns.roles and cells.duplicated(columns.of("date", "receipt")).mean() > 0.1
+    return not (varies or words.names_a_group(heading) or words.may_name_a_product(heading))

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import ROWS_PER_FILE
-from pipeline.data.reading.cells import is_blank, is_figure
+from pipeline.data.reading.cells import as_text, is_blank, is_figure
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.header import data_rows, is_unnamed
 from pipeline.data.reading.headings import MONEY, TOTAL, VOCABULARIES, candidates, plain
@@ -36,8 +37,31 @@ def _upright(sheet: Sheet) -> list[Sheet]:
     for file in pd.unique(files):
         with sheet.log.attempt():
             part = sheet.only(files == file)
-            turned.append(_days_into_rows(part, file, days) if days else _summary_into_row(part, file))
+            if days:
+                turned += [_days_into_rows(block, file, its_days) for block, its_days in _blocks(part, days)]
+            else:
+                turned.append(_summary_into_row(part, file))
     return turned
+
+
+def _blocks(sheet: Sheet, days: list[str]) -> list[tuple[Sheet, list[str]]]:
+    """A row of further days, such as the next week's, heads a block of its own. Gives each with its days."""
+    first = sheet.texts(days[0])
+    dated = [text for text in first.unique() if (not is_figure(text) and parse_partial(text)) or looks_like_date(text)]
+    heads = np.flatnonzero(first.isin(dated))
+    if not len(heads):
+        return [(sheet, days)]
+    blocks = []
+    for head, end in zip([-1, *heads], [*heads, len(first)], strict=True):
+        texts = days if head < 0 else [as_text(cell).strip() for cell in sheet.cells[days].iloc[head]]
+        names = {old: new for old, new in zip(days, texts, strict=True) if new}
+        if len(set(names.values())) < len(names):
+            place = sheet.cells.index[head] % ROWS_PER_FILE
+            raise Unreadable(sheet.name, f"row {place} names a day twice. Correct its dates.")
+        cells = sheet.cells.iloc[head + 1 : end].drop(columns=[day for day in days if day not in names])
+        if not is_blank(cells[list(names)].astype(object).stack()).all():
+            blocks.append((replace(sheet, cells=cells.rename(columns=names)), list(names.values())))
+    return blocks or [(sheet, days)]
 
 
 def _has_dated_rows(sheet: Sheet) -> bool:

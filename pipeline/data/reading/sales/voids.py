@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from pipeline.data.reading.cells import distinct, is_missing, tidy
+from pipeline.data.findings import Finding, listing
+from pipeline.data.reading.cells import as_text, distinct, is_missing, tidy
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.headings import plain, spellings_of, words_of
+from pipeline.data.reading.sales import evidence
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import NO, YES, Sheet
-from pipeline.data.reading.tills import find_heading
 
 SOLD, CANCELLED, REFUNDED, REFUND = range(4)
 # These match text as `plain` leaves it. A line that was refunded is a sale undone; a refund is a line of its own.
@@ -18,18 +19,29 @@ _MARKS = {
     CANCELLED: re.compile(
         r"(wc|order|payment)?(cancel+ed(by.*)?|cancel(lation)?|void(ed)?|fail(ed)?|declined|deleted|rejected|expired"
         r"|storno|storniert|abgebrochen|fehlgeschlagen|annule+|annulation|echoue+|(cancel|anul)ad[oa]|annullat[oa]"
-        r"|geannuleerd|makulerad|annulleret|kansellert|peruttu|anulowan[aey])"
+        r"|geannuleerd|makulerad|annulleret|kansellert|peruttu|anulowan[aey]|eliminad[oa]|eliminat[oa]|excluid[oa]"
+        r"|supprime+|geloscht|iptal(edildi)?|(di)?batal(kan)?|отменен[ао]?|已?(取消|作废)|wasted?|wastage|spoil(ed|age))"
     ),
     REFUNDED: re.compile(
         r"(wc|fully)?(refunded|returned|(ruck)?erstattet|rembourse+|reembolsad[oa]|rimborsat[oa]|terugbetaald)"
     ),
     REFUND: re.compile(
         r"refund|return|creditnote|(ruck)?erstattung|retoure?|remboursement|reembolso|devolucion|devolucao|rimborso"
-        r"|reso|terugbetaling|retur|aterbetalning|zwrot|退货"
+        r"|reso|terugbetaling|retur|aterbetalning|zwrot|退货|退款"
     ),
 }
-_STATUS = spellings_of("status state result type typ kind art statut état estado tipo stato soort 销售类型")
-_COMPOUND = ("status", "typ", "type", "belegart", "buchungsart", "transaktionsart")
+_STATUS = spellings_of("status state result statut état estado stato situação durum durumu статус")
+_TYPE = spellings_of("type typ kind art tipo soort 销售类型")
+_COMPOUND = ("typ", "type", "belegart", "buchungsart", "transaktionsart")
+SALE = spellings_of("sale sales sold verkauf vente venta venda vendita verkoop")
+_IN_ORDER = re.compile(
+    r"(wc|partial+y)?(completed?|paid|closed|success(ful)?|succeeded|approved|settled|captured|delivered|shipped|done|ok"
+    r"|(un)?fulfilled|partial|partial+yrefunded|processing|confirmed|collected|pickedup|active|payment|bezahlt|abgeschlossen|paye+"
+    r"|termine+|pag(ad|at)?[oa]|complet(ad|at)[oa]|concluid[oa]|cerrad[oa]|entregad[oa]|betaald)"
+)
+_REASON = re.compile(r"^(reason|motif|motivo)(for|of|de|do|di|d)?|(reason|grund|by)$")
+_REMARK = spellings_of("note notes comment comments remark remarks")
+_MOST_STATES = 50
 _FILLERS = spellings_of("is was at on date transaction order item line am le")
 
 
@@ -42,26 +54,70 @@ def _flag(heading: str) -> int:
     return _mark("".join(word for word in words_of(heading) if word not in _FILLERS))
 
 
+def _gives_a_reason(heading: str) -> bool:
+    """As `Void reason` does, under which any text marks the line."""
+    subject, found = _REASON.subn("", "".join(words_of(heading)))
+    return bool(found) and _mark(subject) == CANCELLED
+
+
+def _names_a_status(heading: str) -> bool:
+    return bool(set(words_of(heading)).intersection(_STATUS)) or plain(heading).endswith(("status", "状态"))
+
+
+def _holds_marks(sheet: Sheet, heading: str, columns: SalesColumns) -> bool:
+    """Under any heading but a remark's. In a table of days, what was cancelled is something else, such as a market."""
+    column = sheet.cells[heading]
+    if set(words_of(heading)).intersection(_REMARK) or not (usual := evidence.choices(sheet, heading)):
+        return False
+    values = column.dtype.categories if isinstance(column.dtype, pd.CategoricalDtype) else column.unique()
+    marks = {_mark(as_text(value)) for value in values[:_MOST_STATES] if value != heading}
+    # Without `Sale` beside it, `Return` may be a ticket or a customer.
+    marked = marks & {CANCELLED, REFUNDED} or (REFUND in marks and any(plain(text) in SALE for text in usual))
+    return bool(marked and (columns.timed or sheet.cells.duplicated(columns.of("date", "store", "product")).any()))
+
+
+def is_status(sheet: Sheet, heading: str) -> bool:
+    """Whether a column says what became of each line."""
+    if _names_a_status(heading):
+        return True
+    return any(_mark(text) != SOLD or plain(text) in SALE for text in evidence.choices(sheet, heading))
+
+
 def marking_columns(sheet: Sheet, columns: SalesColumns) -> list[str]:
-    return [
-        heading
-        for heading in columns.spare(sheet)
-        if _flag(heading) or set(words_of(heading)).intersection(_STATUS) or plain(heading).endswith(_COMPOUND)
-    ]
+    def is_named(heading: str) -> bool:
+        typed = set(words_of(heading)).intersection(_TYPE) or plain(heading).endswith(_COMPOUND)
+        return bool(typed or _flag(heading) or _gives_a_reason(heading) or _names_a_status(heading))
+
+    return [name for name in columns.spare(sheet) if is_named(name) or _holds_marks(sheet, name, columns)]
 
 
-def only_sale_lines(sheet: Sheet, columns: SalesColumns) -> Sheet:
-    """Without the rows that a known till writes beside its lines of sale."""
-    for wanted, kinds in columns.till.only.items() if columns.till else ():
-        if (heading := find_heading(wanted, sheet.headings)) and (kept := sheet.texts(heading).isin(kinds)).any():
-            sheet.log.note(sheet.cells.loc[~kept, heading], "passed over rows that are not lines of sale.")
-            sheet = sheet.only(kept.to_numpy())
-    return sheet
+def remark_on_unknown_states(sheet: Sheet, columns: SalesColumns) -> None:
+    """The most common state is taken for that of a sale. Any other that is not understood is named."""
+    for heading in columns.spare(sheet):
+        if _flag(heading) or not (evidence.choices(sheet, heading) and is_status(sheet, heading)):
+            continue
+        counts = sheet.cells[heading].value_counts()
+        states = [as_text(state).strip() for state in counts.index[counts > 0]]
+        # Two capitals under `State` are a part of the country.
+        named = [state for state in states if state and not re.fullmatch("[A-Z]{2}", state)]
+        unknown = [state for state in named if state != states[0] and not is_understood(state)]
+        if unknown and not _gives_a_reason(heading):
+            message = f"lines marked {listing(unknown)} were counted as sales. Delete them if they are not."
+            sheet.log.warnings.append(Finding(sheet.name, message, heading))
+
+
+def is_understood(state: str) -> bool:
+    return _mark(state) != SOLD or plain(state) in SALE or bool(_IN_ORDER.fullmatch(plain(state)))
 
 
 def _marks(sheet: Sheet, heading: str, timed: bool) -> np.ndarray:
     codes, texts = distinct(sheet.cells[heading])
     texts = tidy(texts).str.lower()
+    if _gives_a_reason(heading):
+        given = ~(is_missing(texts) | texts.isin([*NO, "0", "0.0"]).to_numpy())[codes]
+        if given.mean() > 0.5:  # the till has a word for no reason
+            given &= codes != np.bincount(codes).argmax()
+        return np.where(given, CANCELLED, SOLD)
     if not (flag := _flag(heading)):
         return np.array([_mark(text) for text in texts])[codes]
     # In a table of days, a 1 under "Refunded" is a count.

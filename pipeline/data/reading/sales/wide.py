@@ -1,15 +1,20 @@
 """Sheets that have a column for each product."""
 
+import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from pipeline.data.findings import Finding, listing
-from pipeline.data.reading.headings import TOTAL, plain
+from pipeline.data.reading.headings import MONEY, QUANTITIES, TOTAL, plain
 from pipeline.data.reading.log import Unreadable
 from pipeline.data.reading.sales import evidence, totals, words
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import Sheet
+
+_MEASURE_LAST = re.compile(r"(?P<name>.+?)[-_ :(]+(?P<measure>[^\W\d_]+)\)?")
+_MEASURE_FIRST = re.compile(r"(?P<measure>[^\W\d_]+)[-_ :]+(?P<name>.+)")
 
 
 def found_products(sheet: Sheet, columns: SalesColumns, numeric: list[str]) -> list[str]:
@@ -24,6 +29,28 @@ def found_products(sheet: Sheet, columns: SalesColumns, numeric: list[str]) -> l
     if named := [heading for heading in numeric if words.is_a_measure(heading)]:
         return _baskets(sheet, parts) if columns.timed and not any(plain(name) == "sales" for name in named) else []
     return parts if not others and (len(parts) == len(numeric) or len(parts) > 2) else []
+
+
+def products_with_measures(numeric: list[str]) -> dict[str, str]:
+    """Where each product has several columns, as `Bun made` and `Bun sold`: the product by its column of sales."""
+    if any(words.is_a_measure(heading) and "total" not in plain(heading) for heading in numeric):
+        return {}
+    for pattern in _MEASURE_LAST, _MEASURE_FIRST:
+        by_measure: dict[str, dict[str, str]] = defaultdict(dict)
+        for found in filter(None, map(pattern.fullmatch, numeric)):
+            if words.could_be_a_product(found["name"]) and words.could_be_sold(found["name"]):
+                by_measure[found["measure"].lower()][found.string] = found["name"]
+        measures = [word for word in by_measure if words.is_a_measure(word)]
+        if measures:
+            best = min(measures, key=lambda word: (word != "sold", not words.says_count(word), _rank(word)))
+            names = by_measure.pop(best)
+            if any(len(set(names.values()) & set(other.values())) > 1 for other in by_measure.values()):
+                return names
+    return {}
+
+
+def _rank(measure: str) -> int:
+    return words.tier(measure, (*QUANTITIES, *MONEY)) or 0
 
 
 def _is_beside(heading: str) -> bool:
@@ -68,7 +95,12 @@ def with_products(sheet: Sheet, columns: SalesColumns, products: list[str]) -> S
     message = (
         f"read as a column for each product: {listing(products)}. If one is the sales, use --column sales=HEADING."
     )
-    if len(products) == 2 and not sheet.settings.reading.layout and _track_each_other(sheet, *products):
+    guessed = not (sheet.settings.reading.layout or columns.names)
+    uncounted = [heading for heading in products if guessed and not evidence.is_whole(sheet, heading)]
+    if 0 < len(uncounted) <= len(products) / 2:
+        doubt = f"{listing(uncounted)} hold fractions, unlike the rest. Delete any that is not a product"
+        sheet.log.warnings.append(Finding(sheet.name, f"{message} {doubt}, or set reading.layout=wide to confirm."))
+    elif len(products) == 2 and guessed and _track_each_other(sheet, *products):
         sheet.log.warnings.append(Finding(sheet.name, f"{message} They move together, like two measures of one thing."))
     else:
         sheet.log.notes.append(f"{sheet.name}: {message}")

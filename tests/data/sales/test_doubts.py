@@ -144,6 +144,7 @@ def test_named_files_of_till_lines_are_added_up_with_a_warning(sold):
     [
         ({"Quay": 1, "Mill": 2, "Both": 3}, 24),
         ({"Sold": 5, "Binned": 1, "Baked": 6}, 40),
+        ({"Revenue": 9, "Qty": 2}, 16),
         ({"A": 1, "B": 2, "C": 4}, 56),
     ],
 )

@@ -46,6 +46,7 @@ def surplus_tabs(parts: list[pd.DataFrame], files: list[str]) -> tuple[list[int]
     days = sales.groupby(["date", sales.index // ROWS_PER_FILE])["sales"].sum().unstack()
     tabs = {number: found[1] for number in days if (found := _TAB.fullmatch(files[number]))}
     sold = [number for number, tab in tabs.items() if words.is_a_measure(tab) and not TOTAL.match(tab)]
+    sold = [number for number in sold if words.says_count(tabs[number])] or sold
     if len(sold) == 1:
         beside = days[days[sold[0]].notna()].notna().mean()
         others = [number for number in tabs if number != sold[0] and beside[number] >= 0.5]

@@ -142,10 +142,10 @@ def test_named_files_of_till_lines_are_added_up_with_a_warning(sold):
 @pytest.mark.parametrize(
     ("tabs", "total"),
     [
-        ({"Quay": 1, "Mill": 2, "Both": 3}, 24),
+        ({"Quay": range(8), "Mill": 2, "Both": range(2, 10)}, 44),
         ({"Sold": 5, "Binned": 1, "Baked": 6}, 40),
         ({"Revenue": 9, "Qty": 2}, 16),
-        ({"A": 1, "B": 2, "C": 4}, 56),
+        ({"A": 1, "B": 2, "C": 3}, 48),
     ],
 )
 def test_tabs_that_are_no_stores(tmp_path, tabs, total):

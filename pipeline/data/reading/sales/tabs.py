@@ -55,7 +55,8 @@ def surplus_tabs(parts: list[pd.DataFrame], files: list[str]) -> tuple[list[int]
         largest = days[list(tabs)].sum().idxmax()
         rest = days[days[largest] > 0].drop(columns=largest)
         agrees = np.isclose(rest.sum(axis="columns"), days[largest][rest.index], rtol=0.002)
-        if len(rest) > 2 and (rest > 0).sum(axis="columns").median() > 1 and agrees.mean() >= 0.9:
+        # Figures that never change may add up by chance.
+        if days[largest].nunique() > 2 and (rest > 0).sum(axis="columns").median() > 1 and agrees.mean() >= 0.9:
             return [largest], "it is the sum of the other tabs"
     return [], ""
 

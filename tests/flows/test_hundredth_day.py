@@ -103,6 +103,8 @@ def test_lost_files_are_reported_and_the_best_model_left_carries_on(bandcast, ho
     lose_champion()
     assert "Run `bandcast train" in bandcast("forecast", shop, status=2).err
     assert "Version 3 is now the champion" in bandcast("train", shop).out
+    assert [incident.kind for incident in open_incidents(home, "shop")] == ["failure"]
+    bandcast("forecast", shop)
     assert not open_incidents(home, "shop")
 
 

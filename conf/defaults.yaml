@@ -1,7 +1,7 @@
 # Every setting, at its default. Copy only the lines that you change into your data folder's bandcast.yaml.
 
 name: null                  # of the MLflow experiment and model; null takes the name of the data folder
-horizon: 14                 # days ahead, from 1 to 14
+horizon: 14                 # days ahead, from 1 to 63
 levels: [70, 75, 80, 90]    # the intervals' nominal coverage, in percent
 support_levels: [40, 96]    # learnt too, for orders and totals, but not published
 known_ahead: []             # columns of the sales whose coming values are known, such as promotion or price

@@ -5,7 +5,8 @@ from typing import Literal, Self
 from pydantic import BaseModel
 
 from pipeline.data.public_holidays import HOLIDAY_RULES, HolidayRules
-from pipeline.settings import Settings
+from pipeline.data.special_days import NEIGHBOURS
+from pipeline.settings import DEFAULT_HORIZON, MAX_HORIZON, Settings
 from pipeline.settings.model import Calendar
 
 
@@ -17,8 +18,15 @@ class Layout(BaseModel, frozen=True):
     # The days without a row that keep the last known-ahead value: all, or only those on which the store traded.
     carried_into: Literal["all_days", "trading_days"] = "all_days"
     holiday_rules: HolidayRules = HOLIDAY_RULES
+    reach: int = DEFAULT_HORIZON  # the days after a cutoff for which plans, weather and new series are kept
+
+    @property
+    def calendar_reach(self) -> int:
+        """An event just beyond the last day forecast still has its eve within."""
+        return self.reach + max(NEIGHBOURS)
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         """The layout of a model that is trained today."""
-        return cls(known_ahead=settings.known_ahead, calendar=settings.calendar)
+        reach = DEFAULT_HORIZON if settings.horizon <= DEFAULT_HORIZON else MAX_HORIZON
+        return cls(known_ahead=settings.known_ahead, calendar=settings.calendar, reach=reach)

@@ -10,21 +10,20 @@ import pandas as pd
 
 from pipeline.data.known_ahead import carried_into, rows_follow_sales
 from pipeline.data.layout import Layout
-from pipeline.data.special_days import NEIGHBOURS, SpecialDays, lay_out_special_days
+from pipeline.data.special_days import SpecialDays, lay_out_special_days
 from pipeline.data.tables import ID_COLUMNS, Tables
 from pipeline.data.weather import Weather, lay_out_weather
 from pipeline.errors import InputError
-from pipeline.settings import MAX_HORIZON, Settings
+from pipeline.settings import Settings
 
 # How many days without sales a cutoff may follow, as when a scheduled run finds stale ones. Declared closures are free.
 LONGEST_SILENCE = 60
 _LONGEST_CLOSURE = 3 * 365
-_CALENDAR_REACH = MAX_HORIZON + max(NEIGHBOURS)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Day 0 is `start`. Sales end at the cutoff; what is known ahead runs at least `MAX_HORIZON` days further.
+    """Day 0 is `start`. Sales end at the cutoff; what is known ahead runs at least `layout.reach` days further.
 
     `series` has `store` and `product` (blank where the input has none; `keys` are those that it has). `store_of` and
     `product_of` index the rows of `stores` and `products`, which hold the attributes.
@@ -83,8 +82,8 @@ class Panel:
 
         Later stores and products go too: even an unused row of an array can change how a sum is rounded.
         """
-        day = self.day_of(cutoff)
-        if not 0 <= day < self.special.event.shape[1] - _CALENDAR_REACH or self._silence(day) > LONGEST_SILENCE:
+        day, reach = self.day_of(cutoff), self.layout.calendar_reach
+        if not 0 <= day < self.special.event.shape[1] - reach or self._silence(day) > LONGEST_SILENCE:
             raise InputError(
                 f"The cutoff {pd.Timestamp(cutoff):%Y-%m-%d} is out of range: sales run from {self.start:%Y-%m-%d} to "
                 f"{self.cutoff:%Y-%m-%d}. Choose a day between them, add the missing sales, or mark the days since as "
@@ -108,8 +107,8 @@ class Panel:
             sold_out_at=None if self.sold_out_at is None else _first_days(self.sold_out_at, kept, day + 1),
             known={} if follow is None else {name: self._known(name, kept, follow[:, -1], day) for name in self.known},
             rows_follow_sales=follow,
-            special=self.special.cut(stores, day + 1 + _CALENDAR_REACH),
-            weather=self.weather.cut(stores, day),
+            special=self.special.cut(stores, day + 1 + reach),
+            weather=self.weather.cut(stores, day, self.layout.reach),
         )
 
     def _silence(self, day: int) -> int:
@@ -121,7 +120,7 @@ class Panel:
         return int((~self.special.closed[trading, self.last_day + 1 : day + 1]).any(axis=0).sum())
 
     def _known(self, name: str, series: np.ndarray, follow_sales: np.ndarray, day: int) -> np.ndarray:
-        values = _first_days(self.known[name], series, day + 1 + MAX_HORIZON)
+        values = _first_days(self.known[name], series, day + 1 + self.layout.reach)
         values[follow_sales, day + 1 : self.last_day + 1] = np.nan
         if day > self.last_day and self.layout.carried_into == "all_days":
             days = np.arange(values.shape[1])
@@ -151,7 +150,7 @@ def lay_out(tables: Tables, layout: Layout, reaching: pd.Timestamp | None = None
         panels[layout] = _lay_out(tables, layout, LONGEST_SILENCE)
     panel = panels[layout]
     silence = 0 if reaching is None else panel.day_of(reaching) - panel.last_day
-    if panel.special.event.shape[1] - _CALENDAR_REACH - 1 - panel.last_day < silence <= _LONGEST_CLOSURE:
+    if panel.special.event.shape[1] - layout.calendar_reach - 1 - panel.last_day < silence <= _LONGEST_CLOSURE:
         panels[layout] = _lay_out(tables, layout, silence)
     return panels[layout]
 
@@ -161,7 +160,7 @@ def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
     start, cutoff = tables.first_sale, tables.last_sale
     if pd.isna(start):
         raise InputError("sales: no row has a number in its sales column. Add at least one day of sales.")
-    dates = pd.date_range(start, cutoff + pd.Timedelta(days=days_beyond + _CALENDAR_REACH))
+    dates = pd.date_range(start, cutoff + pd.Timedelta(days=days_beyond + layout.calendar_reach))
     rows = rows[rows["date"].between(dates[0], dates[-1])]
     groups = rows.groupby(list(ID_COLUMNS), sort=True)
     series = groups.size().index.to_frame(index=False)
@@ -193,7 +192,7 @@ def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
         products=products,
         store_of=store_of,
         product_of=product_of,
-        listed_from=np.where(announced, first_row - MAX_HORIZON, first_row),
+        listed_from=np.where(announced, first_row - layout.reach, first_row),
         start=start,
         sales=sales,
         sold_out_at=grid(rows["sold_out_at"])[:, :past] if "sold_out_at" in rows else None,

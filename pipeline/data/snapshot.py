@@ -8,12 +8,11 @@ import pandas as pd
 
 from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables
-from pipeline.settings import MAX_HORIZON
 
 
 def tables_until(tables: Tables, panel: Panel) -> Tables:
     """Only what `panel`, a cut one, may know: no later sales, series or weather forecasts."""
-    last = panel.cutoff + pd.Timedelta(days=MAX_HORIZON)
+    last = panel.cutoff + pd.Timedelta(days=panel.layout.reach)
     sales = tables.sales[tables.sales["date"] <= panel.cutoff]
     sales = sales.filter(["date", *tables.keys, "sales", "sold_out_at", *panel.known])
     weather = tables.weather
@@ -27,7 +26,7 @@ def tables_until(tables: Tables, panel: Panel) -> Tables:
 def _plans(panel: Panel, sales: pd.DataFrame) -> pd.DataFrame:
     """Rows for the coming days. They are made from the panel, since which later rows exist would tell what sold."""
     coming = {name: values[:, panel.last_day + 1 :] for name, values in panel.known.items()}
-    wanted = np.zeros((len(panel.series), MAX_HORIZON), bool)
+    wanted = np.zeros((len(panel.series), panel.layout.reach), bool)
     for values in coming.values():
         wanted |= ~np.isnan(values)
     # A series that is only announced has no other rows.

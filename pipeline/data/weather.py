@@ -6,8 +6,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipeline.settings import MAX_HORIZON
-
 
 @dataclass(frozen=True)
 class Weather:
@@ -23,10 +21,10 @@ class Weather:
     keys: np.ndarray | None = None
     forecasts: np.ndarray | None = None
 
-    def cut(self, stores: np.ndarray, cutoff: int) -> Self:
-        """A copy for `stores`, without anything issued after day `cutoff`."""
+    def cut(self, stores: np.ndarray, cutoff: int, reach: int) -> Self:
+        """A copy for `stores` up to `reach` days after day `cutoff`, without anything issued after it."""
         places, place_of = np.unique(self.place_of[stores], return_inverse=True)
-        values = self.values[places, : cutoff + 1 + MAX_HORIZON]
+        values = self.values[places, : cutoff + 1 + reach]
         if self.keys is None or self.forecasts is None:
             return replace(self, place_of=place_of, values=values)
         values[:, cutoff + 1 :] = np.nan

@@ -13,7 +13,7 @@ from pipeline.settings.section import Section
 from pipeline.settings.tuning import Tuning
 from pipeline.settings.weather import WeatherSource
 
-MAX_HORIZON = 14
+DEFAULT_HORIZON, MAX_HORIZON = 14, 63
 Level = Annotated[int, Field(ge=1, le=99)]
 
 
@@ -27,7 +27,7 @@ class Backtest(Section):
 
 class Settings(Section):
     name: str | None = None
-    horizon: int = Field(MAX_HORIZON, ge=1, le=MAX_HORIZON)
+    horizon: int = Field(DEFAULT_HORIZON, ge=1, le=MAX_HORIZON)
     levels: tuple[Level, ...] = Field((70, 75, 80, 90), min_length=1)
     support_levels: tuple[Level, ...] = (40, 96)
     known_ahead: tuple[str, ...] = ()

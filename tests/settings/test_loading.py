@@ -25,7 +25,7 @@ def test_text_that_yaml_would_retype_stays_text():
         ("horizn=3", "Did you mean 'horizon'"),
         ("width=3", "Did you mean 'network.width'"),
         ("training.epoch=3", "Did you mean 'training.epochs'"),
-        ("horizon=15", "less than or equal to 14"),
+        ("horizon=64", "less than or equal to 63"),
         ("levels=[0.9]", "levels.0"),
         ("features.exclude=wether", "'weather'"),
         ("horizon", "key=value"),

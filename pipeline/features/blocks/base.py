@@ -15,7 +15,6 @@ from pipeline.features.rows import Anchor, Rows
 from pipeline.features.scaling import Scaler
 from pipeline.features.sell_outs import TradingCurve
 from pipeline.features.static import Descriptions, describe
-from pipeline.settings import MAX_HORIZON
 from pipeline.settings.model import FeatureGroup, Features
 
 
@@ -40,7 +39,7 @@ class Past:
     def dates(self) -> np.ndarray:
         """[day], to the end of the longest horizon."""
         first = self.panel.start.to_datetime64().astype("datetime64[D]")
-        return first + np.arange(self.panel.last_day + 1 + MAX_HORIZON)
+        return first + np.arange(self.panel.last_day + 1 + self.panel.layout.reach)
 
     @cached_property
     def weekday(self) -> np.ndarray:

@@ -8,7 +8,6 @@ from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_s
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
 from pipeline.features.notices import listed, name_days, name_series
 from pipeline.features.scaling import fit_scalers, recent_mean
-from pipeline.settings import MAX_HORIZON
 from pipeline.settings.model import FeatureGroup, Features
 
 
@@ -24,7 +23,7 @@ class KnownAhead(Block):
     def __init__(self, past: Past, state: Scalers) -> None:
         panel, history = past.panel, past.history
         self.panel, self.tables = panel, {}
-        absent = np.full((len(panel.series), panel.last_day + 1 + MAX_HORIZON), np.nan, np.float32)
+        absent = np.full((len(panel.series), len(past.dates)), np.nan, np.float32)
         for name, scaler in state.by_column.items():
             values = scaler.apply(panel.known.get(name, absent))
             so_far = values[:, : panel.last_day + 1]

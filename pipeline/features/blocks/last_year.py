@@ -58,7 +58,12 @@ class LastYear(Block):
             later = rows.at(season, target + days // 2)
             usable = (base > 0) & (later > 0)
             columns.append(_average(later / (base + TINY) * usable - 1, usable * _FADE) * gain)
-        echoes = (target, _FADE), (self.same_date[:, rows.day], _FADE), (self.same_day_of_month[:, rows.day], 1)
+        monthly = self.same_day_of_month[:, rows.day]
+        echoes = (
+            (target, _FADE),
+            (self.same_date[:, rows.day], _FADE),
+            (np.where(monthly > rows.cutoff, -1, monthly), 1),
+        )
         for echo, fade in echoes:
             for surprise, counts in (history.surprise, self.weight), (self.everyone.surprise, self.common_weight):
                 columns.append(_average(rows.at(surprise, echo), rows.at(counts, echo) * fade) * gain)

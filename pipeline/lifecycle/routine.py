@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.data.tables import Tables
 from pipeline.lifecycle.serving import is_issued
 from pipeline.lifecycle.versions import Version
-from pipeline.model.calibration import OUTCOME_DAYS
+from pipeline.model.calibration import SKIPPED_DAYS
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def plan_day(
 ) -> Agenda:
     """`today` is the cutoff of a run that is due now. Missed days are sought as far back as calibration looks."""
     overtaken = any(cutoff < day <= today for day in issued)
-    first = max(min([*issued, cutoff]), cutoff - pd.Timedelta(days=OUTCOME_DAYS), tables.first_sale)
+    first = max(min([*issued, cutoff]), cutoff - pd.Timedelta(days=SKIPPED_DAYS), tables.first_sale)
     due = pd.date_range(first, cutoff if overtaken else cutoff - pd.Timedelta(days=1))
     missed = [day for day in due if day not in issued]
     to_issue = [day for day in missed if champion and is_issued(champion, day, tables, issued, today)]

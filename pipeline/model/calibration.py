@@ -6,6 +6,9 @@ and the feedback is taken on those, which keeps the guarantee that sorting indep
 
 Recent forecasts stay in a ledger, and their feedback is worked out afresh each time. So a repeated run changes
 nothing, and corrected sales are taken up.
+
+Forecasts beyond two weeks take the offsets of all their groups, but teach only their own band of horizons. Their
+outcomes come so late that the quicker offsets would overshoot and swing.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -19,14 +22,19 @@ from scipy.special import ndtri
 from pipeline.errors import InputError
 from pipeline.model.draft import Draft
 from pipeline.quantiles import alphas_of, edges_of
+from pipeline.settings import MAX_HORIZON
 
 REVISABLE_DAYS = 14
-OUTCOME_DAYS = 56  # how far back a draft reports outcomes, for runs that were skipped
+SKIPPED_DAYS = 56  # after a gap between runs, outcomes are taken up from this many days, or from a longer horizon's
+OUTCOME_DAYS = max(SKIPPED_DAYS, MAX_HORIZON)  # how far back a draft reports outcomes
 SMALL_COUNT = 5  # below this, whole units matter: a lower bound of 0.1 would exclude every day without a sale
 
-# Rows of the offsets: all, special days, unfamiliar series, four bands of horizons, then one for each series.
-_ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 7
-_BAND_ENDS = (1, 3, 7)
+# Rows of the offsets: all, special days, unfamiliar series, six bands of horizons, then one for each series.
+_ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 9
+_BAND_ENDS = (1, 3, 7, 14, 28)
+_NEAR_DAYS = 14
+# Far forecasts hardly change from one day to the next, and keeping them all would make the ledger ten times as large.
+_FAR_KEPT_EVERY = 7
 # The network goes on to learn from the held-out days, so part of what they showed is mended already.
 _WARM_SHARE = 0.5
 # Events are few, so the network fits the past ones better than it will the next.
@@ -40,6 +48,7 @@ _PACE = {
     "special": (0.03, 0.0, 8),
     "unfamiliar": (0.04, 0.01, 4),
     "band": (0.008, 0.0, 4),
+    "far": (0.012, 0.0, 1),
     "series": (0.008, 0.002, 0),
 }
 
@@ -62,13 +71,19 @@ class Ledger:
         parts = ([getattr(self, field.name), getattr(other, field.name)] for field in fields(self))
         return type(self)(*map(np.concatenate, parts))
 
+    @property
+    def far(self) -> np.ndarray:
+        return self.horizon > _NEAR_DAYS
+
     def groups(self) -> dict[str, np.ndarray]:
         """Each row's offset row for each kind of group, or -1."""
+        band = _FIRST_BAND + np.searchsorted(_BAND_ENDS, self.horizon)
         return {
             "all": np.full(len(self.day), _ALL),
             "special": np.where(self.special, _SPECIAL, -1),
             "unfamiliar": np.where(self.unfamiliar, _UNFAMILIAR, -1),
-            "band": _FIRST_BAND + np.searchsorted(_BAND_ENDS, self.horizon),
+            "band": np.where(self.far, -1, band),
+            "far": np.where(self.far, band, -1),
             "series": _FIRST_SERIES + self.series,
         }
 
@@ -124,9 +139,11 @@ def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray
     settled = np.pad(state.offsets, ((0, len(ids) - len(state.ids)), (0, 0)))
 
     ledger = state.ledger[state.ledger.day - state.ledger.horizon < today]
-    known = np.full((len(ids), OUTCOME_DAYS + 2), np.nan, np.float32)  # with a blank day at each end
-    known[own, -1 - draft.outcomes.shape[1] : -1] = draft.outcomes
-    outcomes = known[ledger.series, (ledger.day - today + OUTCOME_DAYS).clip(0, OUTCOME_DAYS + 1)]
+    days = int(ledger.horizon.max(initial=SKIPPED_DAYS))
+    recent = draft.outcomes[:, -days:]
+    known = np.full((len(ids), days + 2), np.nan, np.float32)  # with a blank day at each end
+    known[own, -1 - recent.shape[1] : -1] = recent
+    outcomes = known[ledger.series, (ledger.day - today + days).clip(0, days + 1)]
     final = ledger.day <= today - REVISABLE_DAYS
     settled = settled + rate * _feedback(ledger[final], outcomes[final], alphas, len(settled))
     settled = settled.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
@@ -140,7 +157,8 @@ def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray
     new = Ledger(today + horizon, horizon, own[series], special, draft.unfamiliar[series], draft.quantiles[free])
     quantiles = uncalibrated(draft)
     quantiles[free] = _adjusted(new, offsets, alphas, draft.counted[series])
-    ledger += replace(new, bounds=quantiles[free].astype(np.float32))
+    far_due = not (ledger.far & (ledger.day - ledger.horizon > today - _FAR_KEPT_EVERY)).any()
+    ledger += replace(new, bounds=quantiles[free].astype(np.float32))[far_due | ~new.far]
     return quantiles, Calibration(draft.levels, draft.cutoff, ids, settled, ledger)
 
 
@@ -206,7 +224,7 @@ def _feedback(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, groups: in
     day = rows.day - rows.day.min()
     for kind, group in rows.groups().items():
         widening, moving, half = _PACE[kind]
-        member = np.flatnonzero(group >= 0)
+        member = np.flatnonzero((group >= 0) & (rows.far == (kind == "far")))
         cell = day[member] * groups + group[member]
         share = 1 / (np.bincount(cell)[cell] + half)
         summed = sparse.coo_array((share, (group[member], member)), shape=(groups, len(day))) @ miss

@@ -1,6 +1,8 @@
-"""Brings the model.json of an earlier release to today's format. The files themselves stay as they are."""
+"""Brings the models and calibrations of earlier releases to today's format. The files themselves stay as they are."""
 
 from typing import Any
+
+import numpy as np
 
 from pipeline.settings.model import FeatureGroup, Features
 
@@ -9,6 +11,11 @@ Description = dict[str, Any]
 
 def upgraded(description: Description) -> Description:
     return _from_format_1(description) if description["format"] == 1 else description
+
+
+def upgraded_offsets(offsets: np.ndarray, version: int) -> np.ndarray:
+    """A calibration of format 1 had seven rows before those of the series, and no bands of horizons beyond 14."""
+    return np.insert(offsets, [7, 7], 0, axis=0) if version == 1 else offsets
 
 
 def _from_format_1(description: Description) -> Description:

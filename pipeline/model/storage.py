@@ -16,14 +16,14 @@ from pipeline.features.encoding import Encoding
 from pipeline.model.calibration import Calibration, Ledger
 from pipeline.model.dependence import Dependence
 from pipeline.model.forecaster import Forecaster
-from pipeline.model.migrations import upgraded
+from pipeline.model.migrations import upgraded, upgraded_offsets
 from pipeline.model.network import Architecture
 from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 
 # Raise a version, and migrate the older ones on loading, whenever the files change. Inputs have their own versions.
 MODEL_FORMAT = 2
-CALIBRATION_FORMAT = 1
+CALIBRATION_FORMAT = 2
 # The rest describe one installation, such as its schedules, and have no place in a model.
 MODEL_SETTINGS = {
     "name", "horizon", "levels", "support_levels", "known_ahead", "seed",
@@ -99,7 +99,7 @@ def load_calibration(path: Path) -> Calibration:
             levels=tuple(header["levels"]),
             cutoff=pd.Timestamp(header["cutoff"]),
             ids=[(store, product) for store, product in header["ids"]],
-            offsets=arrays["offsets"],
+            offsets=upgraded_offsets(arrays["offsets"], header["format"]),
             ledger=Ledger(*(arrays[field.name] for field in fields(Ledger))),
         )
     except InputError:

@@ -34,9 +34,9 @@ def draft_on(day, outcomes, horizon=3, quantiles=USUAL, counted=False):
     )
 
 
-def track(outcomes, days, **options):
+def track(outcomes, days, every=1, **options):
     state, issued = fresh_state(), []
-    for day in range(days):
+    for day in range(0, days, every):
         quantiles, state = calibrate(draft_on(day, outcomes, **options), state, 1)
         issued.append(quantiles)
     return np.stack(issued, axis=1), state
@@ -51,6 +51,23 @@ def test_wrong_intervals_come_to_hold_their_coverage_in_order(spread, horizon):
         inside = (late[..., position] <= actual) & (actual <= late[..., -1 - position])
         assert inside.mean() == pytest.approx(level / 100, abs=0.02)
     assert (np.diff(issued) >= 0).all()
+
+
+def test_far_horizons_are_widened_on_their_own_and_leave_the_near_ones_as_they_were():
+    outcomes = np.random.default_rng(0).normal(100, 5, (10, 240))
+    narrow_later = norm(100, np.where(np.arange(63) < 28, 5, 2.5)[:, None]).ppf(ALPHAS)
+    near, small = track(outcomes, 240, horizon=14)
+    issued, large = track(outcomes, 240, horizon=63, quantiles=narrow_later)
+    np.testing.assert_array_equal(issued[:, :, :14], near)
+    assert np.ptp(issued[:, -30:, [20, 50]], axis=-1).mean(axis=(0, 1)) == pytest.approx(np.ptp(USUAL), rel=0.1)
+    assert len(large.ledger.day) < 2.4 * len(small.ledger.day)
+
+
+def test_forecasts_a_long_horizon_apart_settle_without_swinging():
+    outcomes = np.random.default_rng(0).normal(100, 7, (10, 700))
+    issued, _ = track(outcomes, 700, every=63, horizon=63)
+    widths = np.ptp(issued[:, 3:, [0, 20, 62]], axis=-1).mean(axis=0)
+    np.testing.assert_allclose(widths, np.ptp(USUAL) * 7 / 5, rtol=0.2)
 
 
 def test_one_noisy_series_is_widened_on_its_own():

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.data.panel import lay_out
 from pipeline.errors import InputError
-from pipeline.model.storage import load_calibration, load_forecaster, save_forecaster
+from pipeline.model.storage import load_calibration, load_forecaster, save_calibration, save_forecaster
 from pipeline.settings.loading import override
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -49,6 +49,13 @@ def test_a_model_and_calibration_of_format_1_still_give_their_forecast(make_tabl
     rows = model.predict(full_shop(make_tables), None, load_calibration(FORMAT_1 / "live.npz")).rows
     expected = pd.read_csv(FORMAT_1 / "forecast.csv")
     pd.testing.assert_frame_equal(rows[expected.columns], expected, rtol=1e-3)
+
+
+def test_a_calibration_of_format_1_gains_empty_far_bands_once(tmp_path):
+    stored = np.load(FORMAT_1 / "live.npz")["offsets"]
+    save_calibration(load_calibration(FORMAT_1 / "live.npz"), tmp_path / "again.npz")
+    offsets = load_calibration(tmp_path / "again.npz").offsets
+    np.testing.assert_array_equal(offsets, np.vstack([stored[:7], 0 * stored[:2], stored[7:]]))
 
 
 def test_a_model_keeps_the_holiday_rules_that_it_was_fitted_with(fitted, make_sales, make_tables, tmp_path):

@@ -21,8 +21,8 @@ def test_a_stores_own_weather_wins_and_gaps_stay_gaps():
 def test_only_forecasts_issued_by_the_cutoff_are_used():
     table = pd.DataFrame({"date": DATES[10], "issued": [DATES[3], DATES[8], pd.NaT], "rain": [3.0, 8.0, 10.0]})
     weather = lay_out_weather(table, STORES, DATES)
-    seen = [expected(weather.cut([0], cutoff), 0, 10, 10 - cutoff) for cutoff in (2, 3, 7, 8, 9)]
+    seen = [expected(weather.cut([0], cutoff, 14), 0, 10, 10 - cutoff) for cutoff in (2, 3, 7, 8, 9)]
     np.testing.assert_array_equal(seen, [np.nan, 3, 3, 8, 8])
-    assert weather.cut([0], 7).forecasts.tolist() == [[3]]
+    assert weather.cut([0], 7, 14).forecasts.tolist() == [[3]]
     # Training rows see the forecast that they would have had, and the outcome only where there was none.
-    assert [expected(weather.cut([0], 20), 0, 10, horizon) for horizon in (1, 5, 9)] == [8, 3, 10]
+    assert [expected(weather.cut([0], 20, 14), 0, 10, horizon) for horizon in (1, 5, 9)] == [8, 3, 10]

@@ -30,9 +30,10 @@ def find_anomalies(panel: Panel, detect: bool = True) -> np.ndarray:
 
 def store_totals(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """[store, day] sales, and whether any were recorded."""
-    recorded = ~np.isnan(panel.sales)
-    total = group_sum(np.where(recorded, panel.sales, 0).astype(np.float32), panel.store_of)
-    return total, group_sum(recorded.astype(np.float32), panel.store_of) > 0
+    sales = panel.sales.astype(np.float32)
+    missing = np.isnan(sales)
+    sales[missing] = 0
+    return group_sum(sales, panel.store_of), group_sum(~missing, panel.store_of) > 0
 
 
 def list_anomalies(panel: Panel, detect: bool = True) -> pd.DataFrame:
@@ -50,6 +51,8 @@ def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     week = np.where(days >= 4, trailing(np.add, total * ordinary, 7) / np.maximum(days, 1), np.nan)
     floor, ceiling = _usual_range(week)
     slump, surge = week < floor, week > ceiling
+    if not (slump | surge).any():
+        return slump
     # A week's verdict goes to its middle day, and to its other days where they bear it out.
     middle = _advanced(slump | surge, 3)
     borne_out = (_in_coming_week(slump) & ~(total > floor)) | (_in_coming_week(surge) & (total > ceiling))
@@ -60,11 +63,11 @@ def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
 
 def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each day's limits, from the 52 weeks before its four-week block. NaN where too few weeks are known."""
-    weekly = week[:, 6::7]
-    padded = np.pad(weekly, ((0, 0), (52, 0)), constant_values=np.nan)
-    years = sliding_window_view(padded, 52, axis=1)[:, ::_REVIEW_WEEKS]
-    weak, strong, count = quantiles_without_gaps(np.where(years > 0, years, np.nan), 0.2, 0.9)
-    wobble, _ = quantiles_without_gaps(np.abs(np.diff(years, axis=-1)), 0.5)
+    weekly = np.hstack([np.full((len(week), 52), np.nan, week.dtype), week[:, 6::7]])
+    years = sliding_window_view(np.where(weekly > 0, weekly, np.nan), 52, axis=1)[:, ::_REVIEW_WEEKS]
+    steps = sliding_window_view(np.abs(np.diff(weekly)), 51, axis=1)[:, ::_REVIEW_WEEKS]
+    weak, strong, count = quantiles_without_gaps(years, 0.2, 0.9)
+    wobble, _ = quantiles_without_gaps(steps, 0.5)
     # A store whose weeks swing widely anyway needs a larger fall.
     floor = np.where(count >= _FEWEST_WEEKS, np.minimum(SLUMP * weak, weak - 3 * wobble), np.nan)
     # Until most of a year is known, a surge cannot be told from the high season.
@@ -75,10 +78,10 @@ def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def quantiles_without_gaps(values: np.ndarray, *shares: float) -> list[np.ndarray]:
     """Quantiles of the last axis without its NaNs, then their number. `np.nanquantile` loops in Python."""
-    count = (~np.isnan(values)).sum(axis=-1)
     ordered = np.sort(values, axis=-1)
-    positions = ((share * np.maximum(count - 1, 0)).astype(int)[..., None] for share in shares)
-    return [*(np.take_along_axis(ordered, position, -1)[..., 0] for position in positions), count]
+    count = (~np.isnan(ordered)).sum(axis=-1)
+    rows, last = np.indices(count.shape, sparse=True), np.maximum(count - 1, 0)
+    return [*(ordered[*rows, (share * last).astype(int)] for share in shares), count]
 
 
 def _advanced(flags: np.ndarray, days: int) -> np.ndarray:

@@ -43,14 +43,18 @@ def fading_weekday_sum(values: np.ndarray, half_life_weeks: float) -> np.ndarray
 
 def trailing(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
     """The sum (`np.add`) or maximum (`np.maximum`) of the last `days` days, counting 0 before the first."""
-    result, span, done = np.zeros_like(values), 1, 0
-    while span <= days:
+    count, length = values.shape
+    # The rows lie end to end with zeros between them, since NumPy is several times quicker on one unbroken array.
+    spans = np.hstack([np.zeros((count, days), values.dtype), values]).ravel()
+    result, span, done = np.zeros_like(spans), 1, 0
+    while span <= days:  # each entry of `spans` covers `span` days, and each of `result` covers `done`
         if days & span:
-            result, done = combine(result, delayed(values, done)), done + span
+            combine(result[done:], spans[: len(spans) - done], out=result[done:])
+            done += span
         if 2 * span <= days:
-            values = combine(values, delayed(values, span))
+            spans[span:] = combine(spans[span:], spans[:-span])
         span *= 2
-    return result
+    return result.reshape(count, days + length)[:, days:].copy()
 
 
 def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
@@ -63,6 +67,11 @@ def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
 
 def group_sum(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
     """[group, day] from [series, day]."""
-    count = len(group_of)
+    count, dtype = len(group_of), np.result_type(values, np.float32)
+    # One group, or one for each series, is the usual case, and building the matrix costs more than such a sum.
+    if not group_of.any():
+        return values.sum(axis=0, dtype=dtype, keepdims=True)
+    if np.array_equal(group_of, np.arange(count)):
+        return values.astype(dtype)
     members = sparse.csc_array((np.ones(count, np.float32), group_of, np.arange(count + 1)))
     return members @ values

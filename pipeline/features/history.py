@@ -1,6 +1,7 @@
 """Running summaries of each series: its level, weekly pattern, usual error and surprises."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -43,11 +44,13 @@ def size_of(anchor: np.ndarray, level: np.ndarray, long_level: np.ndarray) -> np
 def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> History:
     """`demand` is [series, day] with NaN gaps, and `anomalies` is [store, day]."""
     seen = ~np.isnan(demand)
-    values = np.where(seen, demand, 0).astype(np.float32)
+    values = demand.astype(np.float32)
+    values[~seen] = 0
     anomalous = anomalies[panel.store_of]
     shut = anomalous & (store_totals(panel)[0] == 0)[panel.store_of] if anomalous.any() else anomalous
     distance = panel.special.days_to_event[:, : values.shape[1]]
-    ordinary = np.select([distance == 0, np.abs(distance) == 1], [0.02, 0.4], 1).astype(np.float32)
+    ordinary = np.ones(distance.shape, np.float32)
+    ordinary[np.abs(distance) == 1], ordinary[distance == 0] = 0.4, 0.02
     days_seen = np.cumsum(seen, axis=1, dtype=np.float32)
     best = _recent_best(values, days_seen)
     # Only the first day of a true jump is lost, since it raises the bar for the next.
@@ -71,7 +74,7 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
         level = (fading_sum(sold, half_life) + 0.2 * level) / (fading_sum(open_for, half_life) + 0.2)
         levels[half_life] = level
 
-    level = np.add.reduce([share * levels[half_life] for half_life, share in _LEVEL_MIX.items()])
+    level = reduce(np.add, (share * levels[half_life] for half_life, share in _LEVEL_MIX.items()))
     before, long_before = delayed(level, 1), delayed(levels[90], 1)
     size = size_of(before * due, before, long_before)
     comparable = telling & (long_before > 0)
@@ -105,9 +108,9 @@ def _recent_best(values: np.ndarray, days_seen: np.ndarray) -> np.ndarray:
     established = days_seen - delayed(days_seen, 64) > 14
     recent = trailing(np.maximum, values, 64)
     # A series that wakes from a quiet spell is measured against its earlier life.
-    return np.where(
-        established, delayed(np.where(recent > 0, recent, np.maximum.accumulate(values, axis=1)), 1), np.inf
-    )
+    quiet = ((recent <= 0) & (days_seen > 0)).any(axis=1)
+    recent[quiet] = np.where(recent[quiet] > 0, recent[quiet], np.maximum.accumulate(values[quiet], axis=1))
+    return np.where(established, delayed(recent, 1), np.inf)
 
 
 def _weekly_patterns(sold: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

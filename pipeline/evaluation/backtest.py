@@ -15,6 +15,7 @@ from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
 from pipeline.model.forecaster import Forecaster, fit, issue
 from pipeline.model.training import Epoch
+from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
 
@@ -109,28 +110,36 @@ def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Back
             forecast = issue(draft, state, result.calibration, settings)
             if draft.cutoff in result.fold.cutoffs:
                 state = forecast.calibration
-            issued[draft.cutoff], raw[draft.cutoff] = forecast.rows, draft.table(uncalibrated(draft))
+            issued[draft.cutoff], raw[draft.cutoff] = forecast.rows, uncalibrated(draft)
     final = results[-1]
     cutoffs = [cutoff for result in results for cutoff in result.fold.cutoffs]
     slice_cutoffs = [cutoff for result in results for cutoff in result.fold.slice_cutoffs]
+    columns = list(quantile_columns(final.drafts[0].levels))
 
-    def recorded(tables: dict[pd.Timestamp, pd.DataFrame], chosen: list[pd.Timestamp]) -> pd.DataFrame:
-        rows = pd.concat([tables[cutoff] for cutoff in chosen], ignore_index=True)
+    def recorded(rows: pd.DataFrame, chosen: list[pd.Timestamp]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `rows` issued at the `chosen` cutoffs with their outcomes, and the same before calibration."""
         outcomes = outcomes_of(panel, final.trading_curve, rows, final.fold.end)
-        return rows.join(outcomes, how="inner").reset_index(drop=True)
+        bounds = np.concatenate([raw[cutoff].reshape(-1, len(columns)) for cutoff in chosen])[outcomes.index]
+        rows = rows.join(outcomes, how="inner").reset_index(drop=True)
+        return rows, rows.assign(**dict(zip(columns, bounds.T, strict=True)))
 
     forecasts = pd.concat([issued[cutoff] for cutoff in cutoffs], ignore_index=True)
+    rows, raw_rows = recorded(forecasts, cutoffs)
+    slice_rows = raw_slice_rows = None
+    if slice_cutoffs:
+        sliced = pd.concat([issued[cutoff] for cutoff in slice_cutoffs], ignore_index=True)
+        slice_rows, raw_slice_rows = recorded(sliced, slice_cutoffs)
     warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
     return Backtest(
-        rows=recorded(issued, cutoffs),
-        uncalibrated=recorded(raw, cutoffs),
+        rows=rows,
+        uncalibrated=raw_rows,
         forecasts=forecasts[forecasts["date"] <= final.fold.end].reset_index(drop=True),
         dependence={cutoff: result.dependence for result in results for cutoff in result.fold.cutoffs},
         anomalies=list_anomalies(panel.cut(final.fold.end), settings.features.detect_anomalies),
         epochs=final.epochs,
         warnings=warnings,
-        slice_rows=recorded(issued, slice_cutoffs) if slice_cutoffs else None,
-        slice_uncalibrated=recorded(raw, slice_cutoffs) if slice_cutoffs else None,
+        slice_rows=slice_rows,
+        slice_uncalibrated=raw_slice_rows,
     )
 
 

@@ -20,14 +20,16 @@ def between(first, last):
 def shop(request, make_panel):
     """A panel of a store that trades on the days `open_on`, beside one that always does unless it is `alone`."""
 
-    def make(open_on, cutoff, since=DATES[0], alone=False, calendar=None, country=None, rate=80, price=1, ones=()):
+    def make(
+        open_on, cutoff, since=DATES[0], alone=False, calendar=None, country=None, rate=80, price=1, ones=(), horizon=14
+    ):
         sold = np.random.default_rng(0).poisson(rate, len(DATES)) * open_on * float(price)
         sold[DATES.isin(pd.to_datetime(ones))] = price
         sales = pd.DataFrame({"date": DATES, "store": "Quay", "sales": sold})
         sales = sales if request.param == "zeros" else sales[sold > 0]
         if not alone:
             sales = pd.concat([sales, pd.DataFrame({"date": DATES, "store": "Town", "sales": 50.0 + WEEKDAY})])
-        settings = override(Settings(), {"calendar.country": country})
+        settings = override(Settings(), {"calendar.country": country, "horizon": horizon})
         return make_panel(sales[sales["date"].between(since, cutoff)], settings, calendar).cut(pd.Timestamp(cutoff))
 
     return make
@@ -201,6 +203,19 @@ def test_a_summer_holiday_is_shut_again_and_ends_as_it_did(shop, alone):
     before, during = chances(shop(days, "2024-07-25", alone=alone)), chances(shop(days, "2024-08-14", alone=alone))
     assert before[:"2024-07-28"].min() > 0.9 and before["2024-08-01":].max() < 0.1
     assert during[:"2024-08-18"].max() < 0.1 and during["2024-08-22":].min() > 0.8
+
+
+def test_a_yearly_closure_is_found_fifty_days_ahead(shop):
+    panel = shop(~((DATES.month == 12) & DATES.day.isin([25, 26])), "2024-11-05", horizon=63)
+    assert closed(panel, 63) == ["12-25", "12-26"]
+    assert chances(panel, 63)[:14].equals(chances(panel))
+
+
+def test_a_frequent_event_is_shut_on_all_its_days_however_far_ahead(shop):
+    markets = DATES[3::7]
+    calendar = [(day, day, "Market", None, "event") for day in markets.strftime("%F")]
+    panel = shop(~DATES.isin(markets), "2024-06-02", calendar=calendar, horizon=63)
+    assert closed(panel, 63) == pd.date_range("2024-06-06", periods=9, freq="7D").strftime("%m-%d").tolist()
 
 
 def test_a_refit_or_a_lockdown_is_not_repeated(shop):

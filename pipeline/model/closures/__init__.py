@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.model.closures.anniversaries import Anniversaries
 from pipeline.model.closures.breaks import chance_of_break
-from pipeline.model.closures.record import read_record, run_so_far
+from pipeline.model.closures.record import last_flagged, read_record
 from pipeline.model.closures.weekdays import weekly_habit
 
 # Below the first chance a day's forecast is zero, and from the second on it is that of an open day.
@@ -59,7 +59,7 @@ def estimate_opening(panel: Panel, horizon: int) -> Opening:
     usual = habit[:, days] * (1 - shutting) + (1 - habit[:, days]) * opening
     away = chance_of_break(record, days, usual, (habit > 0.5) & ~anniversaries.holiday)
     coming = slice(-horizon, None)
-    last_trade, last_token = (len(record.dates) - 1 - run_so_far(~did)[:, -1] for did in (record.traded, record.token))
+    last_trade, last_token = last_flagged(record.traded), last_flagged(record.token)
     return Opening(
         habit=habit[:, coming],
         usual=usual[:, coming],

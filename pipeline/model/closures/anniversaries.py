@@ -9,9 +9,10 @@ import pandas as pd
 
 from pipeline.data.special_days import SpecialDays
 from pipeline.features.filters import delayed, trailing
-from pipeline.model.closures.record import SHORTEST_BREAK, Record, run_lengths, run_so_far
+from pipeline.model.closures.record import SHORTEST_BREAK, Record, anywhere_in_run, run_lengths, run_so_far
 
 _TIMES = 4  # how many earlier occasions are looked at
+_NEAR_DAYS = 14  # after the cutoff. For these days, an occasion that is still to come counts among the `_TIMES`.
 _KEPT, _OBEYED = 0.97, 0.98  # the chances that a rule lasts another year, and that it is followed
 _ADOPTED = 0.3  # a year's chance of a new rule, as a share of the first belief in it
 # The first belief in a rule.
@@ -30,10 +31,11 @@ class Anniversaries:
     def __init__(self, record: Record, special: SpecialDays, days: np.ndarray) -> None:
         self.record, self.special, self.days = record, special, days
         dates = record.dates
-        self.month_day = (100 * dates.month + dates.day).to_numpy()
-        years = range(dates[0].year - 1, dates[-1].year + 1)
-        easters = np.array([(pd.Timestamp(year, 1, 1) + pd.offsets.Easter() - dates[0]).days for year in years])
-        year = dates.year.to_numpy() - years[0]
+        months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]")
+        into_month = dates - months
+        self.month_day = 100 * (months - years).astype(int) + into_month.astype(int) + 101
+        easters = (_easters(np.arange(years[0] - 1, years[-1] + 1)) - dates[0]).astype(int)
+        year = (years - years[0]).astype(int) + 1
         from_easter = np.arange(len(dates)) - easters[year]
         self.moving_feast = np.isin(from_easter, _DAYS_FROM_EASTER)
         self.fixed_feast = np.isin(self.month_day, _FIXED_FEASTS)
@@ -42,7 +44,7 @@ class Anniversaries:
         # A stretch that the calendar calls an anomaly, such as a lockdown, sets no precedent.
         self.gap = record.gap * ~special.declared_anomaly[:, : len(dates)]
         self.same_feast = np.where(self.moving_feast, easters[year - 1] + from_easter, -1)
-        self.same_date = (dates - pd.DateOffset(years=1) - dates[0]).days.to_numpy()
+        self.same_date = (months - 12 + into_month - dates[0]).astype(int) - (self.month_day == 229)
 
     def chances(self, habit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The chances of shutting on a working day and of opening on a rest day, given the weekly `habit`."""
@@ -63,13 +65,16 @@ class Anniversaries:
         ]
         shutting, opening = self._in_yearly_break(habit), np.zeros(())
         for previous, was_shut, first in occasions:
+            if not first.any():
+                continue
             times = self._earlier(previous)
             # Shops shut for the feast itself. That says little about a day off which is moved from a weekend.
             times = np.where(self.fixed_feast[times] & ~self.fixed_feast[days], -1, times)
             shutting = np.maximum(shutting, self._belief(times, was_shut, record.traded, habit, first))
-            first = np.minimum(first, _ON_EVENT)
-            opens = self._belief(times, record.traded, was_shut, habit, first, opening=True)
-            opening = np.maximum(opening, opens * (self._at(record.traded & (habit < 0.5), times).any(axis=0)))
+            has_opened = (self._at(record.traded, times) & (self._at(habit, times) < 0.5)).any(axis=0)
+            if has_opened.any():
+                opens = self._belief(times, record.traded, was_shut, habit, np.minimum(first, _ON_EVENT), opening=True)
+                opening = np.maximum(opening, opens * has_opened)
         return shutting, opening
 
     def _on_holidays(self, shut: np.ndarray, habit: np.ndarray) -> np.ndarray:
@@ -89,8 +94,8 @@ class Anniversaries:
         season = np.any([(self.month_day >= low) & (self.month_day <= high) for low, high in _HOLIDAY_SEASONS], axis=0)
         first = np.select(
             [
-                _anywhere_in_run(away, delayed(away, 364)),
-                _anywhere_in_run(away, season & record.blank) & (record.gap <= _LONGEST_HOLIDAY),
+                anywhere_in_run(away, delayed(away, 364)),
+                anywhere_in_run(away, season & record.blank) & (record.gap <= _LONGEST_HOLIDAY),
             ],
             [np.float32(_IN_REPEATED_BREAK), np.float32(_IN_HOLIDAY_SEASON)],
             np.float32(_ON_ANY_DATE),
@@ -107,15 +112,20 @@ class Anniversaries:
 
     def _earlier(self, previous: np.ndarray) -> np.ndarray:
         """[time, store, day]: the earlier days of the occasion, oldest first, and -1 where there is none."""
-        previous = np.broadcast_to(previous, self.record.traded.shape)
-        times = [previous[:, self.days]]
+        record = self.record
+        previous, stores = np.broadcast_to(previous, record.traded.shape), np.arange(len(record.traded))[:, None]
+        latest, far = previous[:, self.days], self.days > record.cutoff + _NEAR_DAYS
+        # Far ahead, the last few days of a frequent event are all still to come, and would show nothing.
+        while (unseen := far & (latest > record.last_day)).any():
+            latest = np.where(unseen, previous[stores, latest], latest)
+        times = [np.maximum(latest, -1)]
         for _ in range(_TIMES - 1):
-            times.append(np.where(times[-1] < 0, -1, np.take_along_axis(previous, times[-1].clip(0), axis=1)))
-        return np.array(times[::-1]).clip(-1)
+            times.append(np.where(times[-1] < 0, -1, np.maximum(previous[stores, times[-1]], -1)))
+        return np.array(times[::-1])
 
     @staticmethod
     def _at(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return grid[np.arange(len(grid))[:, None], times.clip(0)] * (times >= 0)
+        return grid[np.arange(len(grid))[:, None], times] * (times >= 0)
 
     def _belief(
         self,
@@ -130,6 +140,8 @@ class Anniversaries:
         record, had_no_rule = self.record, np.zeros(times.shape[1:], bool)
         belief = first = first * record.credit  # a slow seller, whose record can show little, is presumed to have none
         for did, did_not, usual in zip(*(self._at(grid, times) for grid in (followed, broken, habit)), strict=True):
+            if not (did | did_not).any():
+                continue
             sale = record.chance_of_sale(usual)
             # When the stores that had no such rule all change at once, a passing cause is as likely: a storm, a ban.
             shared = (had_no_rule & did).sum(axis=0) / ((had_no_rule & (did | did_not)).sum(axis=0) + 1)
@@ -161,8 +173,6 @@ def _same_day_last_time(event: np.ndarray) -> np.ndarray:
     return previous
 
 
-def _anywhere_in_run(runs: np.ndarray, flags: np.ndarray) -> np.ndarray:
-    """The days of those `runs` in which any day is flagged."""
-    unflagged = runs & ~flags
-    before, after = (run_so_far(unflagged[:, ::step]) < run_so_far(runs[:, ::step]) for step in (1, -1))
-    return before | after[:, ::-1]
+def _easters(years: np.ndarray) -> np.ndarray:
+    easter = pd.offsets.Easter()
+    return np.array([(pd.Timestamp(year) + easter).date() for year in years], "datetime64[D]")

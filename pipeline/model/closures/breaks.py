@@ -17,12 +17,14 @@ def chance_of_break(record: Record, days: np.ndarray, usual: np.ndarray, working
 
     `usual` is the chance of opening on `days` but for a break, and `working` marks all the days that are usually open.
     """
+    chance = np.zeros(usual.shape)
+    if not (record.blank[:, days] & (usual > 0.5)).any():
+        return chance
     resumed = record.traded | record.opened | _ends_of_closures(record)
     silence = run_so_far(~resumed)
     start = record.last_day + 1 - silence[:, record.last_day]
     missed = record.blank[:, days] & (days >= start[:, None])
     surprise = -(np.log1p(-record.chance_of_sale(usual)) * missed * record.credit).sum(axis=1)
-    chance = np.zeros(usual.shape)
     for store in np.flatnonzero((missed & (usual > 0.5)).any(axis=1)).tolist():
         due = record.blank[store] & working[store]
         first = start[store] + due[start[store] :].argmax()

@@ -1,13 +1,14 @@
 """On which days each store traded. A day without rows and a day of zeros are alike in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.data.panel import Panel
 from pipeline.features.anomalies import store_totals
-from pipeline.features.filters import trailing
+from pipeline.features.filters import delayed, trailing
 
 SHORTEST_BREAK = 7  # days without trade, which no pattern of rest days can explain
 _LONGEST_LULL = 56  # days without a sale that a slow seller may have by chance
@@ -21,7 +22,8 @@ _MONTH, _MOST_TOKENS = 28, 2  # More such days in a month are the store's way of
 class Record:
     """Grids of [store, day] run from day 0 to the last day forecast. Columns are [store, 1]."""
 
-    dates: pd.DatetimeIndex
+    dates: np.ndarray  # of datetime64[D]
+    cutoff: int
     last_day: int  # the last on which any store has a row. The silence after it may be a late export.
     traded: np.ndarray
     token: np.ndarray  # sold next to nothing, as in a test of the till. It is blank only beside a day without trade.
@@ -33,11 +35,11 @@ class Record:
     slow: np.ndarray  # column: it sells so little that a blank day need be no closure
     stray: np.ndarray  # column: the share of its working days that are blank
 
-    @property
+    @cached_property
     def doubted_stray(self) -> np.ndarray:
         return np.maximum(self.stray, np.where(self.slow, _FEWEST_SLOW_STRAYS, _FEWEST_STRAYS))
 
-    @property
+    @cached_property
     def credit(self) -> np.ndarray:
         """Column: how far a day counts as evidence. A slow seller's blank days come in runs, so each says less."""
         return np.where(self.slow, (1 - self.doubted_stray) ** 2, 1)
@@ -50,57 +52,125 @@ class Record:
 
 def read_record(panel: Panel, horizon: int) -> Record:
     days = panel.last_day + 1 + horizon
-    total, recorded = (np.pad(grid, ((0, 0), (0, horizon))) for grid in store_totals(panel))
+    total, recorded = (_extended(grid, horizon) for grid in store_totals(panel))
     closed, opened = panel.special.closed[:, :days], panel.special.opened[:, :days]
     traded = total > 0
     # Zeros before a store's first sale are no closure, unless they are all that it has.
-    begun = np.logical_or.accumulate(np.where(traded.any(axis=1, keepdims=True), traded, recorded), axis=1)
-    idle = begun & ~traded & ~opened & (np.arange(days) <= panel.last_recorded_day)
+    begun = np.where(traded.any(axis=1, keepdims=True), traded, recorded)
+    idle = ~traded & ~opened & np.logical_or.accumulate(begun, axis=1)
+    idle[:, panel.last_recorded_day + 1 :] = False
     blank, gap = idle & ~closed, run_lengths(idle)
 
-    last_trade = days - 1 - traded[:, ::-1].argmax(axis=1)[:, None]
-    year = (np.arange(days) <= last_trade) & (np.arange(days) > last_trade - 364)
-    with_lulls = _stray_share(traded & year, blank & year & (gap < _LONGEST_LULL))
+    day, last_trade = (
+        np.arange(days, dtype=np.int32),
+        days - 1 - traded[:, ::-1].argmax(axis=1)[:, None].astype(np.int32),
+    )
+    year = (day <= last_trade) & (day > last_trade - 364)
+    open_days = _by_weekday(traded & year)
+    with_lulls = _stray_share(open_days, _by_weekday(blank & year & (gap < _LONGEST_LULL)))
     slow = _sells_little(total, traded & year, with_lulls)
-    stray = np.where(slow, with_lulls, _stray_share(traded & year, blank & year & (gap < SHORTEST_BREAK)))
-    token = _token_days(total) & ~slow & ~opened
-    traded &= ~token
-    idle = run_lengths(idle | token) > run_lengths(token)
-    blank, gap = idle & ~closed, run_lengths(idle)
-    dates = pd.date_range(panel.start, periods=days)
+    stray = np.where(slow, with_lulls, _stray_share(open_days, _by_weekday(blank & year & (gap < SHORTEST_BREAK))))
+    token = _token_days(total, traded & ~slow) & ~opened
+    if token.any():
+        traded &= ~token
+        idle = anywhere_in_run(idle | token, idle)
+        blank, gap = idle & ~closed, run_lengths(idle)
+    dates = np.datetime64(panel.start.date()) + day
     writes_zeros = 2 * (blank & recorded).sum(axis=1, keepdims=True) > blank.sum(axis=1, keepdims=True)
-    return Record(dates, panel.last_recorded_day, traded, token, blank, closed, opened, gap, writes_zeros, slow, stray)
+    return Record(
+        dates,
+        panel.last_day,
+        panel.last_recorded_day,
+        traded,
+        token,
+        blank,
+        closed,
+        opened,
+        gap,
+        writes_zeros,
+        slow,
+        stray,
+    )
+
+
+def last_flagged(flags: np.ndarray) -> np.ndarray:
+    """[row]: the number of the last flagged day, or -1."""
+    return np.where(flags.any(axis=1), flags.shape[1] - 1 - flags[:, ::-1].argmax(axis=1), -1)
 
 
 def run_so_far(flags: np.ndarray) -> np.ndarray:
     """[row, day]: how many days in a row the flag has been set, this one included."""
-    day = np.arange(flags.shape[1], dtype=np.int32)
-    return day - np.maximum.accumulate(np.where(flags, -1, day), axis=1)
+    earlier, lengths = _runs(flags)
+    return _on_flagged(flags, np.arange(1, lengths.sum() + 1) - earlier.repeat(lengths))
 
 
 def run_lengths(flags: np.ndarray) -> np.ndarray:
     """[row, day]: the whole length of the run that each flagged day is in, and 0 on other days."""
-    return run_so_far(flags) + run_so_far(flags[:, ::-1])[:, ::-1] - flags
+    _, lengths = _runs(flags)
+    return _on_flagged(flags, lengths.repeat(lengths))
+
+
+def anywhere_in_run(runs: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """The days of those `runs` in which any day is flagged."""
+    earlier, lengths = _runs(runs)
+    return _on_flagged(runs, np.logical_or.reduceat(flags[runs], earlier).repeat(lengths)) > 0
+
+
+def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each run of flagged days, row after row: how many days the runs before it have, and its own length."""
+    ended = _extended(flags, 1)
+    edges = np.flatnonzero(ended != delayed(ended, 1))
+    lengths = edges[1::2] - edges[::2]
+    return lengths.cumsum() - lengths, lengths
+
+
+def _on_flagged(flags: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    grid = np.zeros(flags.shape, np.int32)
+    grid[flags] = counts
+    return grid
 
 
 def by_week(grid: np.ndarray) -> np.ndarray:
     """[store, week, day number mod 7], with the last week filled up with zeros."""
-    return np.pad(grid, ((0, 0), (0, -grid.shape[1] % 7))).reshape(len(grid), -1, 7)
+    return _extended(grid, -grid.shape[1] % 7).reshape(len(grid), -1, 7)
 
 
-def _token_days(total: np.ndarray) -> np.ndarray:
-    """[store, day]: the odd day that is far below the lower quartile of the store's days with sales before it."""
-    sold = total > 0
-    tiny = sold & (total < _TOKEN_SHARE * np.maximum.accumulate(total, axis=1))
-    for store in np.flatnonzero(tiny.any(axis=1)):
-        own = pd.Series(total[store, sold[store]])
-        tiny[store, sold[store]] = own < _TOKEN_SHARE * own.rolling(_MONTH, min_periods=1).quantile(0.25).shift()
-    return tiny & (trailing(np.add, tiny.astype(np.float32), _MONTH) <= _MOST_TOKENS)
+def _extended(grid: np.ndarray, days: int) -> np.ndarray:
+    """With `days` more days of zeros. On a shop's few rows, `np.pad` takes many times as long."""
+    return np.concatenate([grid, np.zeros((len(grid), days), grid.dtype)], axis=1)
 
 
-def _stray_share(traded: np.ndarray, blank: np.ndarray) -> np.ndarray:
+def _by_weekday(flags: np.ndarray) -> np.ndarray:
+    """[store, day number mod 7]: the number of flagged days."""
+    return np.array([flags[:, weekday::7].sum(axis=1) for weekday in range(7)]).T
+
+
+def _token_days(total: np.ndarray, sold: np.ndarray) -> np.ndarray:
+    """[store, day]: the odd day that is far below the lower quartile of the store's `sold` days before it."""
+    sales, counts = total[sold], sold.sum(axis=1)  # one store's days after another's
+    # A quartile is costly, so it is taken only for the few days that are far below the best of their month.
+    low = np.flatnonzero(sales < _TOKEN_SHARE * trailing(np.maximum, sales[None], _MONTH + 1)[0])
+    ends = counts.cumsum()
+    first = (ends - counts)[np.searchsorted(ends, low, side="right")]  # of the same store
+    month = sliding_window_view(np.concatenate([np.zeros(_MONTH, sales.dtype), sales]), _MONTH)[low]
+    month[np.arange(-_MONTH, 0) < (first - low)[:, None]] = np.nan
+    tiny = np.zeros(len(sales), bool)
+    tiny[low] = sales[low] < _TOKEN_SHARE * _lower_quartile(month)
+    token = np.zeros_like(sold)
+    token[sold] = tiny
+    return token & (trailing(np.add, token.astype(np.int8), _MONTH) <= _MOST_TOKENS)
+
+
+def _lower_quartile(values: np.ndarray) -> np.ndarray:
+    """Of each row without its NaNs, interpolated. `np.nanquantile` loops in Python."""
+    ordered, rows = np.sort(values), np.arange(len(values))
+    position = ((~np.isnan(values)).sum(axis=1) - 1).clip(0) / 4
+    below, above = (ordered[rows, rounded(position).astype(int)].astype(float) for rounded in (np.floor, np.ceil))
+    return below + (above - below) * (position % 1)
+
+
+def _stray_share(open_days: np.ndarray, blank_days: np.ndarray) -> np.ndarray:
     """That of the middle one of the weekdays on which the store often trades, so that rest days don't count."""
-    open_days, blank_days = by_week(traded).sum(axis=1), by_week(blank).sum(axis=1)
     working = 3 * open_days >= open_days.max(axis=1, keepdims=True)
     shares = np.sort(np.where(working, (blank_days + 0.05) / (open_days + blank_days + 2), np.inf), axis=1)
     return np.take_along_axis(shares, (working.sum(axis=1, keepdims=True) - 1) // 2, axis=1)

@@ -34,10 +34,11 @@ def weekly_habit(record: Record, holiday: np.ndarray) -> np.ndarray:
     if_traded, if_blank = ((chance ** np.sqrt(credit)).astype(np.float32) for chance in (sells, 1 - sells))
     likelihood = np.where(traded[:, None], if_traded, np.where(blank[:, None], if_blank, np.float32(1)))
     seen = traded | blank
-    expected = _filtered(likelihood, seen, {})
-    resting = _smoothed(expected, likelihood)[:, _REST] > 0.5
-    if (resting != resting[0]).any():
-        expected = _filtered(likelihood, seen, _own_changes(resting, seen))
+    expected = _filtered(likelihood, seen)
+    if blank.any():  # or else no weekday was ever at rest
+        resting = _smoothed(expected, likelihood)[:, _REST] > 0.5
+        if (resting != resting[0]).any():
+            expected = _filtered(likelihood, seen, _own_changes(resting, seen))
     # A slow seller is presumed open, and its weak weekday is not one on which it is often shut.
     expected[:, _REST] *= credit
     opens = np.array([np.full(len(slow), _CHANCE_AT_REST), np.where(slow, 1, 0.5), 1 - stray * ~slow], np.float32)
@@ -45,34 +46,41 @@ def weekly_habit(record: Record, holiday: np.ndarray) -> np.ndarray:
     return np.pad(chance.reshape(stores, -1), ((0, 0), (first, 0)), constant_values=1)[:, :days]
 
 
-def _filtered(likelihood: np.ndarray, seen: np.ndarray, own: dict[tuple[int, int], np.ndarray]) -> np.ndarray:
-    """The belief in each state before each week is seen."""
-    expected, begun = np.empty_like(likelihood), np.logical_or.accumulate(seen)
-    belief = _AT_FIRST.repeat(seen.shape[1], axis=1)
-    for week, evidence in enumerate(likelihood):
-        moves = [(states, belief[states[0]] * hazard[week]) for states, hazard in own.items()]
-        for (source, target), moved in moves:
-            belief[source] -= moved
-            belief[target] += moved
+def _filtered(likelihood: np.ndarray, seen: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
+    """The belief in each state before each week is seen, given the chains' `own` changes."""
+    expected, waiting = np.empty_like(likelihood), ~np.logical_or.accumulate(seen)
+    belief, change = _AT_FIRST.repeat(seen.shape[1], axis=1), _WEEKLY_CHANGE.T
+    for week, any_waiting in enumerate(np.any(waiting, axis=1)):
+        if own is not None:
+            rest, working = belief[_REST], belief[_WORKING]
+            taken_up, given_up = rest * own[0, week], working * own[1, week]
+            rest -= taken_up
+            working += taken_up
+            working -= given_up
+            rest += given_up
         expected[week] = belief
-        belief = _WEEKLY_CHANGE.T @ (belief * evidence)
-        belief = np.where(begun[week], belief / belief.sum(axis=0), _AT_FIRST)
+        belief = _normalised(change.dot(belief * likelihood[week]))
+        if any_waiting:
+            np.copyto(belief, _AT_FIRST, where=waiting[week])
     return expected
 
 
 def _smoothed(expected: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
     """The belief in each state with hindsight."""
-    joint, later = expected * likelihood, np.ones_like(likelihood[0])
-    for week in range(len(joint) - 1, 0, -1):
-        later = _WEEKLY_CHANGE @ (later * likelihood[week])
-        later /= later.sum(axis=0)
-        joint[week - 1] *= later
-    return joint / joint.sum(axis=1, keepdims=True)
+    later = np.ones_like(likelihood)
+    for week in range(len(later) - 1, 0, -1):
+        later[week - 1] = _normalised(_WEEKLY_CHANGE.dot(later[week] * likelihood[week]))
+    later *= expected * likelihood
+    return later / later.sum(axis=1, keepdims=True)
 
 
-def _own_changes(resting: np.ndarray, seen: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
-    """[week, chain]: for each change, its chance from how often it came, and when in earlier years."""
-    hazards = {}
+def _normalised(belief: np.ndarray) -> np.ndarray:
+    return belief / (belief[0] + belief[1] + belief[2])
+
+
+def _own_changes(resting: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[change, week, chain]: its chance from how often it came, and when in earlier years."""
+    hazards = []
     for change, years_without in _YEARS_WITHOUT.items():
         before = resting if change[0] == _REST else ~resting
         changed, could = np.zeros((2, *resting.shape), np.float32)
@@ -83,5 +91,5 @@ def _own_changes(resting: np.ndarray, seen: np.ndarray) -> dict[tuple[int, int],
                 changed[-weeks:] += did / year
                 could[-weeks:] += (did | (at_risk & seen[then])) / year**2
         often = (before[:-1] & ~before[1:]).sum(axis=0) / (2 * (before & seen).sum(axis=0) + _WEEKS_WITHOUT)
-        hazards[change] = np.minimum(changed / (could + years_without) + often, 0.9)
-    return hazards
+        hazards.append(np.minimum(changed / (could + years_without) + often, 0.9))
+    return np.array(hazards)

@@ -5,6 +5,7 @@ horizon: 14                 # days ahead, from 1 to 63
 levels: [70, 75, 80, 90]    # the intervals' nominal coverage, in percent
 support_levels: [40, 96]    # learnt too, for orders and totals, but not published
 known_ahead: []             # columns of the sales whose coming values are known, such as promotion or price
+past_only: []               # columns of the sales that are known only up to the cutoff, such as customer counts
 seed: 0
 
 reading:                    # docs/data.md; null means work it out from the file, or refuse

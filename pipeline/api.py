@@ -106,14 +106,14 @@ def _settings(data: Source, changes: Mapping[str, Any] | None) -> Settings:
 
 
 def _tables(data: Source, settings: Settings, predicting: bool = False) -> Tables:
-    """A fitted model can do without a known-ahead column, and says so itself."""
+    """A fitted model can do without a known-ahead or past-only column, and says so itself."""
     data = Data(data) if isinstance(data, pd.DataFrame) else data
-    optional = settings.known_ahead if predicting else ()
-    settings = settings.model_copy(update={"known_ahead": ()}) if predicting else settings
+    known, past = (settings.known_ahead, settings.past_only) if predicting else ((), ())
+    settings = settings.model_copy(update={"known_ahead": (), "past_only": ()}) if predicting else settings
     if isinstance(data, Data):
-        intake = tables_from_frames(settings, **vars(data), also_known=optional)
+        intake = tables_from_frames(settings, **vars(data), also_known=known, also_past=past)
     else:
-        intake = read_tables(Path(data), settings, optional)
+        intake = read_tables(Path(data), settings, known, past)
     _warn(intake.warnings, depth=4)
     return intake.tables
 

@@ -1,7 +1,7 @@
 """From the user's files to checked tables and their panel."""
 
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -80,14 +80,15 @@ class Inputs:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 
-def load_inputs(data: Path, settings: Settings, out: Path | None = None, also_known: Sequence[str] = ()) -> Inputs:
-    """If the checks fail, their Data Docs are left in `out`."""
+def load_inputs(data: Path, settings: Settings, out: Path | None = None, stored: Layout | None = None) -> Inputs:
+    """If the checks fail, their Data Docs are left in `out`. The columns of a `stored` model are read too."""
     if out is not None and not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
         raise InputError(f"--out {out}: a file is in the way. Name a folder.")
     scratch = TemporaryDirectory(prefix="bandcast-")
     docs = Path(scratch.name) / _DOCS
     with progress("Reading and checking the data"):
-        intake = step("read")(read_tables)(data, settings, also_known)
+        known, past = (stored.known_ahead, stored.past_only) if stored else ((), ())
+        intake = step("read")(read_tables)(data, settings, known, past)
         validation = _validate(intake, settings, docs)
         if validation.errors and out is not None:
             copy_docs(docs, out)

@@ -67,7 +67,7 @@ def open_shop(
             f"{problem} Run `bandcast train {path}` first, or `bandcast run {path}` to train, test and forecast in "
             "one go."
         )
-    inputs = load_inputs(data, settings, out, found.champion.model.layout.known_ahead if found.champion else ())
+    inputs = load_inputs(data, settings, out, found.champion.model.layout if found.champion else None)
     shop = Shop(inputs.warned(filter(None, [found.loss])), inherited, registry, found)
     step("recognise the shop")(check_same_shop)(
         registry, witnesses(registry, found), inputs.whole, str(data), shop.issued

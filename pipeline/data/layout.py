@@ -14,6 +14,7 @@ class Layout(BaseModel, frozen=True):
     """When a rule of laying out changes, a field here lets stored models keep the earlier one."""
 
     known_ahead: tuple[str, ...]
+    past_only: tuple[str, ...] = ()
     calendar: Calendar
     # The days without a row that keep the last known-ahead value: all, or only those on which the store traded.
     carried_into: Literal["all_days", "trading_days"] = "all_days"
@@ -29,4 +30,6 @@ class Layout(BaseModel, frozen=True):
     def of(cls, settings: Settings) -> Self:
         """The layout of a model that is trained today."""
         reach = DEFAULT_HORIZON if settings.horizon <= DEFAULT_HORIZON else MAX_HORIZON
-        return cls(known_ahead=settings.known_ahead, calendar=settings.calendar, reach=reach)
+        return cls(
+            known_ahead=settings.known_ahead, past_only=settings.past_only, calendar=settings.calendar, reach=reach
+        )

@@ -1,6 +1,6 @@
 """All series side by side, as [series, day] arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 from weakref import WeakKeyDictionary
@@ -44,6 +44,7 @@ class Panel:
     rows_follow_sales: np.ndarray | None  # where so, the coming `known` values are no plan; None without any
     special: SpecialDays
     weather: Weather
+    past_only: dict[str, np.ndarray] = field(default_factory=dict)  # shaped like the sales, and NaN where those are
 
     @property
     def last_day(self) -> int:
@@ -107,6 +108,7 @@ class Panel:
             sold_out_at=None if self.sold_out_at is None else _first_days(self.sold_out_at, kept, day + 1),
             known={} if follow is None else {name: self._known(name, kept, follow[:, -1], day) for name in self.known},
             rows_follow_sales=follow,
+            past_only={name: _first_days(values, kept, day + 1) for name, values in self.past_only.items()},
             special=self.special.cut(stores, day + 1 + reach),
             weather=self.weather.cut(stores, day, self.layout.reach),
         )
@@ -184,6 +186,7 @@ def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
     gaps = unsold if layout.carried_into == "trading_days" else ~has_row & (dates <= cutoff)
     known = {name: carried_into(gaps, grid(rows[name])) for name in layout.known_ahead if name in rows}
     follow = rows_follow_sales(unsold, started, _anywhere_in_store(unsold, store_of))[:, :past] if known else None
+    past_only = {name: grid(rows[name])[:, :past] for name in layout.past_only if name in rows}
     return Panel(
         layout=layout,
         keys=tables.keys,
@@ -198,6 +201,7 @@ def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
         sold_out_at=grid(rows["sold_out_at"])[:, :past] if "sold_out_at" in rows else None,
         known=known,
         rows_follow_sales=follow,
+        past_only={name: np.where(np.isnan(sales), np.nan, values) for name, values in past_only.items()},
         special=special,
         weather=lay_out_weather(tables.weather, stores["store"], dates),
     )

@@ -8,13 +8,16 @@ import pandas as pd
 
 from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables
+from pipeline.data.weather import WEATHER_DAYS
 
 
 def tables_until(tables: Tables, panel: Panel) -> Tables:
     """Only what `panel`, a cut one, may know: no later sales, series or weather forecasts."""
-    last = panel.cutoff + pd.Timedelta(days=panel.layout.reach)
+    last = panel.cutoff + pd.Timedelta(days=WEATHER_DAYS)
     sales = tables.sales[tables.sales["date"] <= panel.cutoff]
-    sales = sales.filter(["date", *tables.keys, "sales", "sold_out_at", *panel.known])
+    sales = sales.filter(
+        ["date", *tables.keys, "sales", "sold_out_at", *dict.fromkeys([*panel.known, *panel.past_only])]
+    )
     weather = tables.weather
     if weather is not None:
         weather = weather[weather["date"] <= last]

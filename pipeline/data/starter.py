@@ -27,14 +27,16 @@ from pipeline.settings.loading import override
 _EXPLAINED = {
     "reading": "How the files in sales/ are read. Delete a line to have it worked out afresh.",
     "known_ahead": "Columns of the sales whose coming values you know, such as a promotion.",
+    "past_only": "Columns of the sales that you know only afterwards, such as the number of customers.",
     "calendar": "Whose public holidays apply, as ISO 3166 codes. Your own events and closures go into calendar.csv.",
     "schedule": "The shop's clock, for exports and calendars whose times are in UTC.",
     "orders": "The chance of having enough, for products that have no price and cost in products.csv.",
-    "horizon": "How many days to forecast.",
+    "horizon": "How many days to forecast, up to 63.",
 }
 _EXAMPLES: dict[str, Any] = {
     "reading": {"day_ends_at": "04:00"},
     "known_ahead": ["promotion"],
+    "past_only": ["customers"],
     "calendar": {"country": "DE", "subdivision": "BW"},
     "schedule": {"timezone": "Europe/Berlin"},
     "orders": {"service_level": 0.8},

@@ -23,7 +23,8 @@ class Tables:
     """Ids are text, dates are naive midnights, times of day are hours after midnight, and gaps are NaN.
 
     sales: one row a day and series. `date`, the ids that the input has, `sales` (at least 0; NaN on a row that
-        only carries known-ahead values), optionally `sold_out_at`, and the numeric `known_ahead` columns.
+        only carries known-ahead values), optionally `sold_out_at`, and the numeric `known_ahead` and
+        `past_only` columns.
     stores: one row a `store`. Optionally `latitude`, `longitude`, `country`, `subdivision`, `opens`, `closes`,
         and attributes (text or numbers).
     products: one row a `product`. Optionally `name`, `category`, `price`, `cost`, `salvage`, `batch_size`,

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+WEATHER_DAYS = 14  # weather forecasts say little beyond this, and few reach further
+
 
 @dataclass(frozen=True)
 class Weather:
@@ -25,6 +27,7 @@ class Weather:
         """A copy for `stores` up to `reach` days after day `cutoff`, without anything issued after it."""
         places, place_of = np.unique(self.place_of[stores], return_inverse=True)
         values = self.values[places, : cutoff + 1 + reach]
+        values[:, cutoff + 1 + WEATHER_DAYS :] = np.nan
         if self.keys is None or self.forecasts is None:
             return replace(self, place_of=place_of, values=values)
         values[:, cutoff + 1 :] = np.nan
@@ -39,14 +42,20 @@ class Weather:
         return replace(self, values=values, keys=None, forecasts=None)
 
     def expected(self, store: np.ndarray, day: np.ndarray, horizon: np.ndarray) -> np.ndarray:
-        """[row, column]: the latest forecast at least `horizon` days old. Past days without one use the outcome."""
-        place = self.place_of[store]
-        values = self.values[place, day]
+        """[row, column]: the latest forecast at least `horizon` days old; NaN beyond `WEATHER_DAYS`.
+
+        The outcome stands in only for a day of which no forecast was kept. If all its forecasts came later, a real
+        run would have had none.
+        """
+        place, near = self.place_of[store], horizon <= WEATHER_DAYS
+        values = np.where(near[:, None], self.values[place, day], np.nan)
         if self.keys is None or self.forecasts is None or not len(self.keys):
             return values
         wanted = _pack(place, day, horizon)
-        nearest = np.searchsorted(self.keys, wanted).clip(max=len(self.keys) - 1)
-        found = (self.keys[nearest] >= wanted) & (self.keys[nearest] // _SPAN == wanted // _SPAN)
+        after = np.searchsorted(self.keys, wanted)
+        nearest = after.clip(max=len(self.keys) - 1)
+        found = near & (self.keys[nearest] >= wanted) & (self.keys[nearest] // _SPAN == wanted // _SPAN)
+        values[self.keys[(after - 1).clip(0)] // _SPAN == wanted // _SPAN] = np.nan
         return np.where(found[:, None], self.forecasts[nearest], values)
 
 

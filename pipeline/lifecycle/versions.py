@@ -79,7 +79,9 @@ def first_whole(registry: Registry, candidates: Iterable[Version]) -> Registered
 
 def recipe_of(settings: Settings) -> str:
     """A digest that two models share if they differ only in their sales and their horizon."""
-    recipe = str(settings.name) + settings.model_dump_json(include=MODEL_SETTINGS - {"name", "horizon"})
+    # Registered versions keep their digests, so a setting that came later counts only where it is used.
+    unused = set() if settings.past_only else {"past_only"}
+    recipe = str(settings.name) + settings.model_dump_json(include=MODEL_SETTINGS - {"name", "horizon", *unused})
     return hashlib.sha256(recipe.encode()).hexdigest()[:16]
 
 

@@ -26,7 +26,7 @@ MODEL_FORMAT = 2
 CALIBRATION_FORMAT = 2
 # The rest describe one installation, such as its schedules, and have no place in a model.
 MODEL_SETTINGS = {
-    "name", "horizon", "levels", "support_levels", "known_ahead", "seed",
+    "name", "horizon", "levels", "support_levels", "known_ahead", "past_only", "seed",
     "calendar", "features", "network", "training", "calibration",
 }  # fmt: skip
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, BadZipFile)

@@ -12,8 +12,13 @@ from pipeline.reporting import wording
 _LAST_DAYS = 7
 _LAST_MONTHS = 6
 _BEST_SELLERS = 7
-# The reader's notes on the columns of the sales, on the till that it recognised, and on the file's printed totals.
-_LEADING_NOTES = (r": read \w+( =|,|\.)|a column for each product", r": recognised as ", r" agree with ")
+# The reader's notes on the columns of the sales, the till that it recognised, printed totals and past-only columns.
+_LEADING_NOTES = (
+    r": read \w+( =|,|\.)|a column for each product",
+    r": recognised as ",
+    r" agree with ",
+    r"^Taken as known only",
+)
 
 
 @dataclass(frozen=True)

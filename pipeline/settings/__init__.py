@@ -31,6 +31,7 @@ class Settings(Section):
     levels: tuple[Level, ...] = Field((70, 75, 80, 90), min_length=1)
     support_levels: tuple[Level, ...] = (40, 96)
     known_ahead: tuple[str, ...] = ()
+    past_only: tuple[str, ...] = ()
     seed: int = Field(0, ge=0)
     reading: Reading = Reading()
     weather: WeatherSource = WeatherSource()

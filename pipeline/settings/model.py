@@ -7,7 +7,7 @@ from pydantic import Field
 from pipeline.settings.section import Section
 
 FeatureGroup = Literal[
-    "context", "last_year", "weekday", "season", "calendar", "weather", "known_ahead", "sell_outs",
+    "context", "last_year", "weekday", "season", "calendar", "weather", "known_ahead", "past_only", "sell_outs",
     "identity", "attributes", "location", "words",
 ]  # fmt: skip
 Representation = Literal["integer", "one_hot", "embedding"]

@@ -12,6 +12,7 @@ from pipeline.data.findings import Finding, refuse
 from pipeline.data.reading.folder import find_files
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.sales import read_sales
+from pipeline.data.reading.sales.further import FurtherColumns
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables import read_side_table
 from pipeline.data.reading.side_tables.keys import Sold
@@ -36,15 +37,17 @@ class Intake:
     reading: dict[str, Any] = field(default_factory=dict)
 
 
-def read_tables(path: Path, settings: Settings, also_known: Sequence[str] = ()) -> Intake:
+def read_tables(
+    path: Path, settings: Settings, also_known: Sequence[str] = (), also_past: Sequence[str] = ()
+) -> Intake:
     """Reads a sales file or a folder of tables. Raises one InputError that shows every problem.
 
-    The columns in `also_known` are read like those in `known_ahead`, but the sales need not have them.
+    `also_known` and `also_past` are read like `known_ahead` and `past_only`, but the sales need not have them.
     """
     log = Log()
     files = find_files(path, log)
-    known = [*settings.known_ahead, *also_known]
-    return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), known, log)
+    further = FurtherColumns.of(settings, also_known, also_past)
+    return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), further, log)
 
 
 def tables_from_frames(
@@ -55,6 +58,7 @@ def tables_from_frames(
     weather: pd.DataFrame | None = None,
     calendar: pd.DataFrame | None = None,
     also_known: Sequence[str] = (),
+    also_past: Sequence[str] = (),
 ) -> Intake:
     """Cleans frames as `read_tables` cleans files, and leaves them unchanged."""
     given = {"sales": sales, "stores": stores, "products": products, "weather": weather, "calendar": calendar}
@@ -65,16 +69,18 @@ def tables_from_frames(
         sheet = sheet_of_frame(frames[table], table, settings, log)
         return [] if sheet.cells.empty else [sheet]
 
-    return _clean(frames, sheets, [*settings.known_ahead, *also_known], log)
+    return _clean(frames, sheets, FurtherColumns.of(settings, also_known, also_past), log)
 
 
-def _clean(tables: Iterable[str], load: Callable[[str, Sold], list[Sheet]], known: Sequence[str], log: Log) -> Intake:
+def _clean(
+    tables: Iterable[str], load: Callable[[str, Sold], list[Sheet]], further: FurtherColumns, log: Log
+) -> Intake:
     read, reading, sold = {}, {}, Sold()
     for table in sorted(tables, key=lambda table: table != "sales"):
         with log.attempt():
             sheets = load(table, sold)
             if table == "sales":
-                rows = read_sales(sheets, known, log)
+                rows = read_sales(sheets, further, log)
                 reading = log.settled()
                 sold = sold if rows is None else Sold(rows, sheets, reading.get("date_order"))
             else:

@@ -52,7 +52,7 @@ def _sales(tables: Tables, settings: Settings) -> Iterator[Check]:
     blank = sales["sales"].isna() & (sales["date"] < days.dates[-1])
     yield Check("is blank in the past", "sales", blank, "empty sales count as unrecorded. Write 0 if nothing sold.")
     gap = "sales resume after a gap. Add the missing days, or list them as closed in the calendar."
-    yield Check("days missing before", "date", days.gap_before(), gap, high=max(14, settings.horizon))
+    yield Check("days missing before", "date", days.gap_before(), gap, high=14)
     short = "the last day looks incomplete: it is far below the same weekday before. Export it again after closing."
     yield Check("last day against earlier weeks", "sales", days.last_day_share(), short, 0.4, None)
     monthly = "rows look like a month's total, with nothing on its other days. Delete those months."
@@ -61,6 +61,10 @@ def _sales(tables: Tables, settings: Settings) -> Iterator[Check]:
     yield Check("change of level", "sales", days.level_change(), unit, high=10)
     spike = "spikes are over ten times a busy day. Correct them, or list them as an anomaly in the calendar."
     yield Check("times a busy day", "sales", measures.times_a_busy_day(tables), spike, high=10)
+    for name in sales.columns.intersection(settings.past_only):
+        early = sales[name].notna() & (sales["date"] > days.dates[-1])
+        message = "values after the last sales are not used. If they are plans, move the column to known_ahead."
+        yield Check(f"{name} is given ahead", name, early, message)
     for table, key in ("stores", "store"), ("products", "product"), ("weather", "store"):
         other = getattr(tables, table)
         if other is not None and key in other and key in sales and other[key].notna().all():

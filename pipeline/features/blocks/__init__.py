@@ -12,6 +12,7 @@ from pipeline.features.blocks.events import Events
 from pipeline.features.blocks.horizon import Horizon
 from pipeline.features.blocks.last_year import LastYear
 from pipeline.features.blocks.numbers import Numbers
+from pipeline.features.blocks.past_only import PastOnly
 from pipeline.features.blocks.season import Season
 from pipeline.features.blocks.sell_outs import SellOuts
 from pipeline.features.blocks.weather import Weather
@@ -28,6 +29,7 @@ BLOCKS: list[type[Block]] = [
     Season,
     Weather,
     SellOuts,
+    PastOnly,
     Numbers,
     Categories,
     Words,

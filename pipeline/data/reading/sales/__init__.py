@@ -1,6 +1,5 @@
 """From sheets of sales, in any layout, to the daily table. Each stage has a file; `_read_sheet` gives their order."""
 
-from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import get_args
@@ -29,20 +28,18 @@ from pipeline.data.reading.sales import (
 )
 from pipeline.data.reading.sales.columns import MADE, SECTION, SalesColumns
 from pipeline.data.reading.sales.days import daily_table
+from pipeline.data.reading.sales.further import FurtherColumns
 from pipeline.data.reading.sales.roles import named_columns
 from pipeline.data.reading.sales.rows import SalesRows, series_rows, typed_rows
 from pipeline.data.reading.sheet import AmbiguousDates, Sheet
 from pipeline.settings.reading import SalesRole
 
 
-def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFrame | None:
-    """Indexed by place, and sorted by series and date. None if no sheet could be read.
-
-    `known` names the known-ahead columns. Only those that the settings name must be there.
-    """
+def read_sales(sheets: list[Sheet], further: FurtherColumns, log: Log) -> pd.DataFrame | None:
+    """Indexed by place, and sorted by series and date. None if no sheet could be read."""
     sheets = turning.upright([weeks.days_into_rows(sheet) for sheet in printed.without_empty_reports(sheets)])
     unread = deepcopy(log)
-    parts = _read_sheets(sheets, known, None, log)
+    parts = _read_sheets(sheets, further, None, log)
     if not parts:
         return None
     reading = sheets[0].settings.reading
@@ -52,19 +49,19 @@ def read_sales(sheets: list[Sheet], known: Sequence[str], log: Log) -> pd.DataFr
         unread.warnings += [Finding(log.files[tab], f"the tab was left out, since {reason}.") for tab in surplus]
         vars(log).update(vars(deepcopy(unread)))
         sheets = tabs.without_files(sheets, surplus)
-        if not (parts := _read_sheets(sheets, known, None, log)):
+        if not (parts := _read_sheets(sheets, further, None, log)):
             return None
     if tab_ids := tabs.ids_of_tabs([part.rows for part in parts.values()], reading, log):
         vars(log).update(vars(unread))
-        if not (parts := _read_sheets(sheets, known, tab_ids, log)):
+        if not (parts := _read_sheets(sheets, further, tab_ids, log)):
             return None
     if not log.errors and reading.layout != "days":
         periods.check_daily([part.rows for part in parts.values()], next(iter(parts)))
-    return daily_table(parts, known, log)
+    return daily_table(parts, further, log)
 
 
 def _read_sheets(
-    sheets: list[Sheet], known: Sequence[str], tab_ids: tabs.TabIds | None, log: Log
+    sheets: list[Sheet], further: FurtherColumns, tab_ids: tabs.TabIds | None, log: Log
 ) -> dict[str, SalesRows]:
     stores = {titles.titled_store(sheet, file) for sheet in sheets for file in sheet.titles} - {None}
     parts: dict[str, SalesRows] = {}
@@ -72,23 +69,25 @@ def _read_sheets(
     for sheet in sheets:
         with log.attempt():
             try:
-                parts[sheet.name] = _read_sheet(sheet, known, len(stores) > 1, tab_ids)
+                parts[sheet.name] = _read_sheet(sheet, further, len(stores) > 1, tab_ids)
             except AmbiguousDates:
                 ambiguous.append(sheet)
     for sheet in ambiguous:  # other files may have settled the order of day and month
         with log.attempt():
             settled = replace(sheet, usual_order=log.settled().get("date_order"))
-            parts[sheet.name] = _read_sheet(settled, known, len(stores) > 1, tab_ids)
+            parts[sheet.name] = _read_sheet(settled, further, len(stores) > 1, tab_ids)
     totals.report(log)
     return parts
 
 
-def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, tab_ids: tabs.TabIds | None) -> SalesRows:
+def _read_sheet(
+    sheet: Sheet, further: FurtherColumns, titles_name_stores: bool, tab_ids: tabs.TabIds | None
+) -> SalesRows:
     if till := tills.recognise(sheet.headings):
         sheet.log.notes.append(f"{sheet.name}: recognised as an export from {till.till} ({till.name}).")
         sheet = replace(sheet, usual_order=sheet.usual_order or till.date_order)
     sheet = printed.with_sections(sheet)
-    columns = named_columns(sheet, known, till)
+    columns = named_columns(sheet, further, till)
 
     # Every row gets its day and its store, and what is not a sale is set aside.
     sheet, columns = dating.with_dates(sheet, columns)
@@ -123,8 +122,8 @@ def _read_sheet(sheet: Sheet, known: Sequence[str], titles_name_stores: bool, ta
 def _report(sheet: Sheet, columns: SalesColumns, are_lines: bool) -> None:
     """Tells the user how the sheet was understood, and records the settings that say the same."""
     roles = {role: heading for role, heading in columns.roles.items() if heading == SECTION or heading not in MADE}
-    hint = " List in known_ahead any whose values you know in advance."
-    sheet.report(roles | columns.known, [name for name in columns.spare(sheet) if name != SECTION], hint)
+    hint = " List in known_ahead any whose values you know in advance, and in past_only any that lead the sales."
+    sheet.report(roles | columns.known | columns.past, [name for name in columns.spare(sheet) if name != SECTION], hint)
     # The headings of a turned report are not the file's, and no layout describes a report or a wide sheet fully.
     named = {role: heading for role, heading in roles.items() if role in get_args(SalesRole)}
     sheet.log.settle("columns", None if sheet.turned else named)

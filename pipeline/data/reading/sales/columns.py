@@ -13,7 +13,7 @@ MADE = [DATE, STORE, TAB, SECTION]
 
 @dataclass(frozen=True)
 class SalesColumns:
-    """Headings by role and by `known_ahead` name. A wide sheet has `products` instead of a sales column.
+    """Headings by role, and by `known_ahead` and `past_only` name. A wide sheet has `products` and no sales column.
 
     `names` are those products' names where their headings say more, and `tenders` the columns that add up to the
     sales where no column has them.
@@ -24,6 +24,7 @@ class SalesColumns:
 
     roles: dict[str, str]
     known: dict[str, str]
+    past: dict[str, str] = field(default_factory=dict)
     barred: frozenset[str] = frozenset()
     till: Export | None = None
     timed: bool = False
@@ -34,7 +35,7 @@ class SalesColumns:
 
     @property
     def used(self) -> list[str]:
-        return [*self.roles.values(), *self.known.values(), *self.products, *self.tenders]
+        return [*self.roles.values(), *self.known.values(), *self.past.values(), *self.products, *self.tenders]
 
     @property
     def ids(self) -> list[str]:

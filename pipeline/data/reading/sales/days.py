@@ -1,7 +1,5 @@
 """From the rows of all sheets to the daily table: one row for each day and series."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -12,11 +10,12 @@ from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sales import counts
+from pipeline.data.reading.sales.further import FurtherColumns, without_repeated_figures
 from pipeline.data.reading.sales.rows import SalesRows
 from pipeline.data.tables import id_columns
 
 
-def daily_table(parts: dict[str, SalesRows], known: Sequence[str], log: Log) -> pd.DataFrame | None:
+def daily_table(parts: dict[str, SalesRows], further: FurtherColumns, log: Log) -> pd.DataFrame | None:
     """Indexed by place, and sorted by series and date. None if errors have left no sales."""
     name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
     for other, part in parts.items():
@@ -28,7 +27,7 @@ def daily_table(parts: dict[str, SalesRows], known: Sequence[str], log: Log) -> 
     key = ["date", *ids]
     days = [part.rows for part in parts.values() if not part.are_lines]
     if lines := [part.rows for part in parts.values() if part.are_lines]:
-        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, known, log))
+        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, further, log))
     remedy = f"Keep one; or set {parts[name].to_sum} to sum them; or name a missing store or product with --column."
     sales = stack(days).dropna(subset="date")
     if len(log.files) > 1 and _repeats_only_across_files(sales, key):
@@ -45,7 +44,10 @@ def daily_table(parts: dict[str, SalesRows], known: Sequence[str], log: Log) -> 
     limits.check_extent(sales, name, log)
     for column in ids:
         _check_names(sales[column], name, log)
-    order = [*key, "sales", *(column for column in dict.fromkeys(("sold_out_at", *known)) if column in sales)]
+    if past := [column for column in further.past_only if column in sales]:
+        log.notes.append(f"Taken as known only up to each forecast's cutoff: {listing(past)}.")
+    optional = ["sold_out_at", *further.known_ahead, *further.past_only]
+    order = [*key, "sales", *(column for column in optional if column in sales)]
     return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
 
 
@@ -70,7 +72,7 @@ def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log, remedy: str) ->
     return both.assign(**{column: filled[column].to_numpy() for column in values})[~replaced]
 
 
-def _sum_lines(lines: pd.DataFrame, key: list[str], known: Sequence[str], log: Log) -> pd.DataFrame:
+def _sum_lines(lines: pd.DataFrame, key: list[str], further: FurtherColumns, log: Log) -> pd.DataFrame:
     """Lines that have a time or a receipt are summed across files. Others are summed by file, and compared as days."""
     identity = [column for column in ("moment", "receipt") if column in lines]
     file = lines.index.to_numpy() // ROWS_PER_FILE
@@ -85,13 +87,16 @@ def _sum_lines(lines: pd.DataFrame, key: list[str], known: Sequence[str], log: L
         again = lines.assign(**{"(nth)": nth.to_numpy()}).duplicated([*same, "(nth)"]).to_numpy()
         log.warn(described(lines.loc[again, key]), "till lines that an earlier file also has were counted once.")
         lines = lines[~again]
+    past = [column for column in further.past_only if column in lines]
+    lines = lines.assign(**{column: without_repeated_figures(lines, column, ["(batch)", *key], log) for column in past})
     groups = lines.groupby(["(batch)", *key], observed=True, sort=False)
     if lines["sales"].isna().any():
         uncounted = lines["sales"].isna().to_numpy() & (groups["sales"].transform("count") > 0).to_numpy()
         log.warn(described(lines.loc[uncounted, key]), "till lines without a quantity were left out.", "sales")
-    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(known, "mean")
+    how = {"(place)": "min", "sold_out_at": "max"} | dict.fromkeys(further.known_ahead, "mean")
     days = groups.agg({column: way for column, way in how.items() if column in lines})
-    days["sales"] = groups["sales"].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
+    for column in "sales", *past:
+        days[column] = groups[column].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
     if len(days) < len(lines):
         log.notes.append(f"{len(lines):,} till lines were summed to {len(days):,} daily figures.")
     return days.reset_index().set_index("(place)").rename_axis(None).drop(columns="(batch)")

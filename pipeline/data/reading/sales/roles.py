@@ -1,7 +1,7 @@
 """Which columns say when, where and what. The settings decide, then a known till, then headings that the cells fit."""
 
 import difflib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from pipeline.data.findings import Finding, listing
@@ -10,6 +10,7 @@ from pipeline.data.reading.headings import TOTAL, VOCABULARIES, candidates, plai
 from pipeline.data.reading.log import Unreadable
 from pipeline.data.reading.sales import evidence, words
 from pipeline.data.reading.sales.columns import SalesColumns
+from pipeline.data.reading.sales.further import FurtherColumns
 from pipeline.data.reading.sales.products import product_column
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.tills import Export
@@ -18,16 +19,17 @@ _VOCABULARY = VOCABULARIES["sales"]
 _OF_THE_SALE = spellings_of("sale sales sold order ordered transaction purchase created opened visit business")
 
 
-def named_columns(sheet: Sheet, known_ahead: Sequence[str], till: Export | None) -> SalesColumns:
+def named_columns(sheet: Sheet, further: FurtherColumns, till: Export | None) -> SalesColumns:
     """All roles but the sales. An empty heading in the settings or in a till's description switches a role off."""
     settings = sheet.settings
-    if taken := [name for name in settings.known_ahead if name in _VOCABULARY]:
-        raise Unreadable(sheet.name, f"known_ahead cannot name {listing(taken)}. List only further columns there.")
+    if both := [name for name in settings.past_only if plain(name) in map(plain, settings.known_ahead)]:
+        remedy = "Keep it in known_ahead only if you know its coming values."
+        raise Unreadable(sheet.name, f"known_ahead and past_only both name {listing(both)}. {remedy}")
     stated: dict[str, str] = {str(role): heading for role, heading in settings.reading.columns.items()}
-    present = [name for name in known_ahead if name in settings.known_ahead or _alike(sheet, name)]
     columns = SalesColumns(
         roles={role: find(sheet, heading, f"--column {role}") for role, heading in stated.items() if heading},
-        known={name: find(sheet, name, "known_ahead") for name in present},
+        known=_further_headings(sheet, "known_ahead", further.known_ahead, settings.known_ahead),
+        past=_further_headings(sheet, "past_only", further.past_only, settings.past_only),
         barred=frozenset(
             role for role, heading in (*(till.columns.items() if till else ()), *stated.items()) if not heading
         ),
@@ -42,6 +44,12 @@ def named_columns(sheet: Sheet, known_ahead: Sequence[str], till: Export | None)
             columns = columns.with_role(role, choose(sheet, usual, columns))
     clock = any(evidence.has_clock(sheet, heading) for heading in columns.of("date"))
     return replace(columns, timed=clock or bool(columns.of("time", "receipt")))
+
+
+def _further_headings(sheet: Sheet, setting: str, wanted: list[str], required: tuple[str, ...]) -> dict[str, str]:
+    if taken := [name for name in required if name in _VOCABULARY]:
+        raise Unreadable(sheet.name, f"{setting} cannot name {listing(taken)}. List only further columns there.")
+    return {name: find(sheet, name, setting) for name in wanted if name in required or _alike(sheet, name)}
 
 
 def _is_figure(sheet: Sheet, heading: str, role: str, columns: SalesColumns) -> bool:

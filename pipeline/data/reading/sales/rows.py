@@ -31,7 +31,7 @@ def typed_rows(sheet: Sheet, columns: SalesColumns) -> pd.DataFrame:
     readers = {"store": sheet.labels, "product": sheet.labels, "sales": sheet.numbers, "sold_out_at": sheet.times}
     readers["receipt"] = sheet.labels
     values = {role: read(roles[role]) for role, read in readers.items() if role in roles}
-    values |= {name: sheet.numbers(heading, yes_no=True) for name, heading in columns.known.items()}
+    values |= {name: sheet.numbers(heading, yes_no=True) for name, heading in (columns.known | columns.past).items()}
     if columns.tenders:
         values["sales"] = pd.concat(map(sheet.numbers, columns.tenders), axis="columns").sum(axis=1, min_count=1)
     (moment,) = sheet.stamps(roles["date"])

@@ -1,6 +1,7 @@
 """Reports that are printed the other way round: a column for each day, or a row for each measure."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -106,6 +107,7 @@ def _days_into_rows(sheet: Sheet, file: int, days: list[str]) -> Sheet:
         for name in others
         if name in ids.values() or not (evidence.holds_numbers(sheet, name) or sheet.is_empty(name))
     ]
+    sheet, past_only = _split_off_past_only(sheet, labels, ids, days)
     sheet, labels, measure = _rows_of_the_measure(sheet, labels, ids)
     if labels and not ids and (measure == "sales" or evidence.variety(sheet, labels[-1]) > 1):
         ids = {"product": labels[-1]}
@@ -120,6 +122,8 @@ def _days_into_rows(sheet: Sheet, file: int, days: list[str]) -> Sheet:
     dates = days if looks_like_date(days[0]) else dating.full_dates(sheet, file, days, others)
     cells = sheet.cells[labels + days].astype(object)
     long = cells.melt(labels, var_name=DATE, value_name="(figure)", ignore_index=False)
+    for name, figures in past_only.items():
+        long[name] = long.merge(figures, how="left", on=list(figures.columns[:-1]))[name].fillna("").to_numpy()
     long[DATE] = long[DATE].map(dict(zip(days, dates, strict=True)))
     long = long[~is_blank(long["(figure)"]) & (long[DATE] != "")].sort_index(kind="stable")
     if long.empty:
@@ -128,6 +132,22 @@ def _days_into_rows(sheet: Sheet, file: int, days: list[str]) -> Sheet:
     if "product" in ids and not (stated.get("product") or candidates(labels, _VOCABULARY["product"])):
         names[ids["product"]] = "product"
     return replace(sheet, cells=long.rename(columns=names), turned=True)
+
+
+def _split_off_past_only(
+    sheet: Sheet, labels: list[str], ids: dict[str, str], days: list[str]
+) -> tuple[Sheet, dict[str, pd.DataFrame]]:
+    """The sheet without rows such as `Guests`, and their figures by the ids that they state and by day."""
+    found = {}
+    for name, heading in product(sheet.settings.past_only, labels):
+        rows = (sheet.texts(heading).map(plain) == plain(name)).to_numpy()
+        if rows.any():
+            keys = [key for key in ids.values() if key != heading and (sheet.texts(key)[rows] != "").all()]
+            cells = sheet.cells.loc[rows, keys + days].astype(object).drop_duplicates()
+            if len(cells) > (len(cells[keys].drop_duplicates()) if keys else 1):
+                raise Unreadable(sheet.name, f"several rows give different figures for {name!r}. Keep one a store.")
+            found[name], sheet = cells.melt(keys, var_name=DATE, value_name=name), sheet.only(~rows)
+    return sheet, found
 
 
 def _rows_of_the_measure(sheet: Sheet, labels: list[str], ids: dict[str, str]) -> tuple[Sheet, list[str], str]:
@@ -181,6 +201,6 @@ def _summary_into_row(sheet: Sheet, file: int) -> Sheet:
     lines = [*sheet.titles[file], sheet.headings, *sheet.cells.astype(str).to_numpy().tolist()]
     filled = [[cell for cell in line if cell.strip() and not is_unnamed(cell)] for line in lines]
     above = [line for line in filled if not any(is_figure(cell) and not looks_like_date(cell) for cell in line)]
-    return replace(
-        sheet, cells=pd.DataFrame({measure: [amount]}, [place], dtype=object), titles={file: above}, turned=True
-    )
+    past_only = set(map(plain, sheet.settings.past_only))
+    row = {label: figure for label, (_, figure) in found.items() if plain(label) in past_only} | {measure: amount}
+    return replace(sheet, cells=pd.DataFrame([row], [place], dtype=object), titles={file: above}, turned=True)

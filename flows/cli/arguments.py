@@ -52,7 +52,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--to": {**_DAY, "dest": "end", "required": True, "help": "the last cutoff, inclusive"},
     "--force": {"action": "store_true", "help": "redo cutoffs that are finished"},
     "--days": _setting("backtest.days", "N", "how many days to test (default: 112)"),
-    "--horizon": _setting("horizon", "H", "how many days ahead, from 1 to 14 (default: 14)"),
+    "--horizon": _setting("horizon", "H", "how many days ahead, from 1 to 63 (default: 14)"),
     "--refit-every": _setting("backtest.refit_every", "N", "days between fits; 0 fits once (default: 56)"),
     "--version": {"type": int, "metavar": "N", "help": "the version to restore (default: the previous champion)"},
     "--keep-days": {"type": _days, "default": 90, "metavar": "N", "help": "keep this many days (default: %(default)s)"},

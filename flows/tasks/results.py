@@ -39,7 +39,7 @@ def publish(
 @step("read issued forecasts")
 def _track_record(inputs: Inputs) -> pd.DataFrame | None:
     store, panel = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel
-    cutoffs = store.cutoffs_before(panel.cutoff, _RECORD_DAYS)
+    cutoffs = store.cutoffs_before(panel.cutoff, max(_RECORD_DAYS, inputs.settings.horizon))
     if not cutoffs:
         return None
     return pd.concat(with_outcomes(map(store.read, cutoffs), panel, inputs.settings), ignore_index=True)

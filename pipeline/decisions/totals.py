@@ -6,7 +6,7 @@ import pandas as pd
 from pipeline.data.tables import id_columns
 from pipeline.decisions.distribution import mean_of
 from pipeline.model.closures import in_doubt
-from pipeline.model.dependence import Dependence, spread_of
+from pipeline.model.dependence import SPANS, Dependence, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
 
 ALL_PRODUCTS = ""
@@ -15,8 +15,9 @@ ALL_PRODUCTS = ""
 def totals_of(
     rows: pd.DataFrame, levels: tuple[int, ...], dependence: dict[pd.Timestamp, Dependence], last: pd.Series
 ) -> pd.DataFrame:
-    """Each series' first 7 and 14 days, and each store's products together on every day and over those days.
+    """Each series' first 7, 14 and 28 days, and all the days of a horizon beyond 14.
 
+    Each store's products are also taken together, on every day and over those days.
     Gives the ids (`product` is blank for all together), `cutoff`, `start`, `end`, `days`, the quantiles, and the sum
     of `demand` if the rows have it.
     `last` gives the last day forecast from each cutoff; a longer total is left out.
@@ -25,7 +26,9 @@ def totals_of(
     rows = rows.assign(doubted=in_doubt(np.asarray(rows.get("chance_open", np.ones(len(rows))))))
     correlation = pd.DataFrame([each.model_dump() for each in dependence.values()], index=list(dependence))
     by, totals = [*keys, "cutoff", "start", "end"], []
-    for days, name in ((7, "week"), (14, "fortnight")):
+    horizon = (last - last.index).max().days
+    for days in [7, 14, *(sorted({min(28, horizon), horizon}) if horizon > 14 else [])]:
+        name = next(name for name, longest in SPANS.items() if days <= longest)
         spanned = rows.assign(start=rows["cutoff"] + pd.Timedelta(days=1), end=rows["cutoff"] + pd.Timedelta(days=days))
         chosen = (rows["horizon"] <= days) & (spanned["end"] <= last[rows["cutoff"]].to_numpy())
         totals.append(_added(spanned[chosen], by, levels, correlation[name]))

@@ -17,7 +17,7 @@ from pipeline.evaluation.unit_changes import RECENT_DAYS, find_unit_changes
 from pipeline.features.notices import name_series
 from pipeline.model.forecaster import Forecaster
 from pipeline.quantiles import quantile_columns
-from pipeline.settings import Settings
+from pipeline.settings import DEFAULT_HORIZON, Settings
 
 _STRIDE = 5
 _FIT_TOLERANCE = 0.25
@@ -48,17 +48,21 @@ def check_sales(panel: Panel) -> Check:
 
 
 def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster | None) -> Check:
-    """Its medians must be near the recent sales or near the champion's, in sum and for each series."""
+    """Its medians must be near the recent sales or near the champion's, in sum and for each series.
+
+    Only two weeks are held against them, since a season may turn in a longer time.
+    """
     cutoff = max(candidate.trained_through, champion.trained_through) if champion else candidate.trained_through
-    panel, horizon = candidate.panel(tables, cutoff), candidate.settings.horizon
-    draft, last = candidate.draft(panel), panel.last_recorded_day
+    panel, horizon = candidate.panel(tables, cutoff), min(candidate.settings.horizon, DEFAULT_HORIZON)
+    draft, last = candidate.draft(panel, horizon), panel.last_recorded_day
     recent = pd.DataFrame(panel.sales[:, max(last + 1 - RECENT_DAYS, 0) : last + 1]).mean(axis=1).to_numpy()
     judged = ~draft.ruled & ~np.isnan(recent)[:, None]
     references = {"recent sales": recent * judged.sum(axis=1)}
     if champion is not None:
-        references["champion's"] = (champion.draft(champion.panel(tables, cutoff), horizon).medians * judged).sum(
-            axis=1
-        )
+        # A model with a longer horizon also lists series that are announced for later.
+        theirs = champion.panel(tables, cutoff)
+        medians = champion.draft(theirs, horizon).medians[theirs.series_of(panel.series[panel.keys])]
+        references["champion's"] = (medians * judged).sum(axis=1)
     own = (draft.medians * judged).sum(axis=1)
     # A few units either way mean nothing: the median of a slow seller is zero.
     ratios = [(own.sum() + judged.sum()) / (np.nansum(other) + judged.sum() + 1e-9) for other in references.values()]

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.data.findings import listing
 from pipeline.data.panel import Panel
 
-_MOST_NAMED = 5
+_MOST_NAMED, _MOST_RUNS = 5, 3
 
 
 def name_series(panel: Panel, series: np.ndarray) -> str:
@@ -23,6 +23,8 @@ def listed(names: Iterable[str], count: int) -> str:
 
 def name_days(panel: Panel, days: np.ndarray) -> str:
     runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
+    if len(runs) > _MOST_RUNS:
+        return f"{len(days)} days from {panel.date_of(days[0]):%Y-%m-%d} to {panel.date_of(days[-1]):%Y-%m-%d}"
     return ", ".join(" to ".join(f"{panel.date_of(day):%Y-%m-%d}" for day in sorted({run[0], run[-1]})) for run in runs)
 
 

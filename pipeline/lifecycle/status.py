@@ -1,6 +1,7 @@
 """How a model in service is doing, and what needs attention."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.inheritance import within_reach
 from pipeline.lifecycle.serving import latest_possible
 from pipeline.lifecycle.versions import REFUSED, Versions
-from pipeline.settings import MAX_HORIZON, Settings
+from pipeline.settings import DEFAULT_HORIZON, MAX_HORIZON, Settings
 from pipeline.store.forecasts import ForecastStore
 from pipeline.store.incidents import Incident
 
@@ -33,12 +34,22 @@ class Status:
 
 
 def recent_scores(store: ForecastStore, panel: Panel, settings: Settings) -> pd.DataFrame:
-    """The `rolling_scores` of the issued forecasts for the last days; empty if none has met its sales."""
-    reach = DAYS_SHOWN + settings.monitoring.days + MAX_HORIZON  # the horizon may have been longer then
-    cutoffs = store.cutoffs_before(panel.cutoff, reach)
-    if not cutoffs:
+    """The `rolling_scores` of the issued forecasts for the last days; empty if none has met its sales.
+
+    A forecast counts for two weeks, or until the next one if that is later. Otherwise forecasts from before a change
+    in trade would keep up an alarm for as long as their horizon, however well the later ones had followed it.
+    """
+    first = panel.cutoff - pd.Timedelta(days=DAYS_SHOWN + settings.monitoring.days)
+    cutoffs = store.cutoffs_before(panel.cutoff, (panel.cutoff - first).days + MAX_HORIZON)
+    ends = {
+        cutoff: max(cutoff + pd.Timedelta(days=DEFAULT_HORIZON), following)
+        for cutoff, following in pairwise([*cutoffs, panel.cutoff])
+    }
+    if not ends:
         return pd.DataFrame()
-    scores = rolling_scores(score_issued(map(store.read, cutoffs), panel, settings), settings)
+    read = ((store.read(cutoff), end) for cutoff, end in ends.items() if end >= first)
+    issued = (rows[rows["date"] <= end] for rows, end in read)
+    scores = rolling_scores(score_issued(issued, panel, settings), settings)
     return scores[scores.index > panel.cutoff - pd.Timedelta(days=DAYS_SHOWN)]
 
 

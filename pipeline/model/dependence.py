@@ -7,10 +7,13 @@ from scipy.special import ndtri
 
 from pipeline.data.tables import id_columns
 from pipeline.quantiles import alphas_of, edges_of, quantile_columns
+from pipeline.settings import MAX_HORIZON
 
 # The defaults count for as much as this many independent totals.
 _PRIOR_TOTALS = 24
 _LARGEST_SCORE = 2.5
+# The longest total over days that each correlation serves.
+SPANS = {"week": 7, "fortnight": 14, "four_weeks": 28, "longer": MAX_HORIZON}
 
 
 class Dependence(BaseModel, frozen=True):
@@ -18,6 +21,8 @@ class Dependence(BaseModel, frozen=True):
 
     week: float = 0.22  # two of a series' next 7 days
     fortnight: float = 0.19  # two of its next 14
+    four_weeks: float = 0.17  # two of its next 28
+    longer: float = 0.15  # two of all the days of a longer horizon
     products: float = 0.25  # two products of a store
 
 
@@ -30,11 +35,12 @@ def fit_dependence(rows: pd.DataFrame, levels: tuple[int, ...]) -> Dependence:
     )
     errors = errors[errors["score"].notna() & (errors["spread"] > 0)]
     series, store_day = [*keys, "cutoff"], [*(key for key in keys if key != "product"), "cutoff", "date"]
-    return Dependence(
-        week=_correlation(errors[errors["horizon"] <= 7], series, prior.week),
-        fortnight=_correlation(errors, series, prior.fortnight),
-        products=_correlation(errors, store_day, prior.products),
-    )
+    found = {"products": _correlation(errors, store_day, prior.products)}
+    for name, days in SPANS.items():
+        found[name] = _correlation(errors[errors["horizon"] <= days], series, getattr(prior, name))
+        if days >= max(SPANS["fortnight"], errors["horizon"].max()):
+            break
+    return Dependence(**found)
 
 
 def spread_of(bounds: np.ndarray, alphas: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ from pipeline.reporting.evaluation import Evaluation
 from pipeline.reporting.timeline import Timeline
 
 _INK, _BLUE, _GREY, _RED = "#22272e", "#1f5fa8", "#8a9099", "#c2410c"
-_FAN_DAYS = 70
+_FAN_DAYS, _FEWEST_PAST_DAYS = 70, 56
 
 
 def fan_chart(timeline: Timeline, series: int, title: str) -> bytes:
     """One series' sales inside its intervals: past forecasts, then the coming days."""
-    dates, sales = timeline.dates[-_FAN_DAYS:].to_numpy(), timeline.sales[series, -_FAN_DAYS:]
-    bounds = {name: values[series, -_FAN_DAYS:] for name, values in timeline.bounds.items()}
+    shown = slice(-max(_FAN_DAYS, _FEWEST_PAST_DAYS + len(timeline.dates) - timeline.first_ahead), None)
+    dates, sales = timeline.dates[shown].to_numpy(), timeline.sales[series, shown]
+    bounds = {name: values[series, shown] for name, values in timeline.bounds.items()}
     figure = Figure(figsize=(10, 4))
     axes = figure.add_axes((0.08, 0.12, 0.9, 0.72))
     # Steps, so that a single day between two closed ones still shows.

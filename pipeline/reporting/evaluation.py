@@ -15,10 +15,10 @@ from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.closures import score_closures
 from pipeline.evaluation.metrics import headline_of, row_scales, score_rows, summarise
-from pipeline.settings import Settings
+from pipeline.settings import DEFAULT_HORIZON, Settings
 
 METRICS_VERSION = 1
-_SLICES = {"by_horizon": ["horizon"], "by_weekday": ["weekday"]}
+_SLICES = {"by_horizon": ["horizon"], "by_weekday": ["weekday"], "by_weeks_ahead": ["weeks_ahead"]}
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,13 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
     baseline = baseline_for(panel, settings, backtest.rows)
     slice_baseline = None if backtest.slice_rows is None else baseline_for(panel, settings, backtest.slice_rows)
     groupings = {"overall": [], **_SLICES, "by_special_day": ["special"], "by_series": panel.keys}
+    if settings.horizon <= DEFAULT_HORIZON:
+        del groupings["by_weeks_ahead"]
+    ahead = [name for name in ("by_horizon", "by_weeks_ahead") if name in groupings]
 
     def scored(forecasts: pd.DataFrame) -> pd.DataFrame:
-        return score_rows(forecasts, levels, row_scales(panel, forecasts, rows["cutoff"].min()))
+        scores = score_rows(forecasts, levels, row_scales(panel, forecasts, rows["cutoff"].min()))
+        return scores.assign(weeks_ahead=(scores["horizon"] + 6) // 7)
 
     def summaries(main: pd.DataFrame, sliced: pd.DataFrame | None, names: Iterable[str]) -> dict[str, pd.DataFrame]:
         scores = scored(main)
@@ -98,7 +102,7 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         rows=rows,
         model=summaries(rows, backtest.slice_rows, groupings),
         baseline=summaries(baseline, slice_baseline, groupings),
-        uncalibrated=summaries(backtest.uncalibrated, backtest.slice_uncalibrated, ("overall", "by_horizon")),
+        uncalibrated=summaries(backtest.uncalibrated, backtest.slice_uncalibrated, ["overall", *ahead]),
         totals=score_totals(backtest, settings),
         orders=compare_rules(rows, baseline["median"], terms_of_rows(rows, panel, settings)) if ordered else None,
         assumed_prices=settings.orders.assumed_prices,

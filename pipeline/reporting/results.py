@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from pipeline.data.panel import Panel
+from pipeline.data.weather import WEATHER_DAYS
 from pipeline.decisions.orders import order_warnings, with_orders
 from pipeline.decisions.totals import totals_of
 from pipeline.features.anomalies import list_anomalies
@@ -51,6 +52,14 @@ class Results:
     def all_warnings(self) -> list[str]:
         of_backtest = self.evaluation.backtest.warnings if self.evaluation else []
         return list(dict.fromkeys([*self.warnings, *of_backtest, *order_warnings(self.panel, self.settings)]))
+
+    @property
+    def weather_note(self) -> str:
+        """Empty unless the forecast reaches beyond the weather. It is no warning, as there is nothing to mend."""
+        used = self.panel.weather.columns and self.settings.features.weight("weather")
+        if not used or self.outlook is None or self.outlook.rows["horizon"].max() <= WEATHER_DAYS:
+            return ""
+        return f"Weather counts for the first {WEATHER_DAYS} days only. Later days are forecast without it."
 
     @cached_property
     def anomalies(self) -> pd.DataFrame:

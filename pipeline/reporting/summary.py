@@ -14,7 +14,7 @@ def summary(results: Results, out: Path) -> str:
     if results.evaluation:
         sections += [_backtest(results.evaluation), _orders(results.evaluation)]
     if results.outlook:
-        sections.append(_forecast(results.outlook, out))
+        sections.append([*_forecast(results.outlook, out), *filter(None, [results.weather_note])])
     sections.append([f"Warning: {warning}" for warning in results.all_warnings])
     sections.append([f"Open {out / 'report.html'} in a browser for the charts and the detail."])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)

@@ -66,3 +66,11 @@ def test_totals_stop_at_the_horizon():
     assert totals(horizon=10)[["start", "end"]].astype(str).to_numpy().tolist() == [["2024-04-01", "2024-04-07"]]
     assert totals(horizon=3, store=["s"]).empty
     assert totals(horizon=3, product=["a", "b"])["days"].tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize(("horizon", "longer"), [(14, []), (20, [20]), (28, [28]), (63, [28, 63])])
+def test_a_long_horizon_adds_four_weeks_and_all_its_days(horizon, longer):
+    table = totals(horizon, Dependence(four_weeks=1, longer=0))
+    assert table["days"].tolist() == [7, 14, *longer]
+    spread = (table["upper_80"] - table["median"])[2:] / ndtri(0.9)
+    assert spread.tolist() == pytest.approx([10 * days if days <= 28 else 10 * days**0.5 for days in longer], abs=1e-3)

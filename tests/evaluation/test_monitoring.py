@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from scipy.stats import poisson
 from pipeline.data.panel import build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued, with_outcomes
+from pipeline.lifecycle.status import recent_scores
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
@@ -136,3 +139,17 @@ def test_products_no_longer_sold_do_not_hide_a_slump(make_sales, make_panel):
         rows.loc[~current, rows.filter(regex="^(lower|median|upper)").columns] = 0
     panel = make_panel(sales.assign(sales=50.0)[current | (sales["date"] < "2023-01-09")])
     assert current_drift(rolling_scores(score_issued(issued, panel, SETTINGS), SETTINGS), SETTINGS).coverage == 0
+
+
+@pytest.mark.parametrize(("days_ago", "coverage"), [((60, 40, 25, 10), 1), ((60,), 0)])
+def test_a_long_forecast_counts_for_two_weeks_or_until_the_next(days_ago, coverage):
+    settings, dates = Settings(levels=(80,)), pd.date_range("2024-01-01", periods=100)
+    panel = build_panel(Tables(pd.DataFrame({"date": dates, "sales": 10.0})), settings)
+
+    def read(cutoff):
+        rows = pd.DataFrame({"cutoff": cutoff, "date": pd.date_range(cutoff, periods=64)[1:], **ORDINARY})
+        median = 10.0 if cutoff == dates[-11] else 50.0
+        return rows.assign(horizon=range(1, 64), lower_80=median - 1, median=median, upper_80=median + 1)
+
+    store = SimpleNamespace(read=read, cutoffs_before=lambda *_: [dates[-1 - days] for days in days_ago])
+    assert latest_coverage(recent_scores(store, panel, settings)) == {80: coverage}

@@ -55,6 +55,15 @@ def test_a_weekly_retraining_is_tested_itself_and_needs_no_twin(tables, candidat
     assert decision.figures["training_candidate_loss"] != decision.figures["training_champion_loss"]
 
 
+def test_a_champion_that_looks_further_and_so_lists_more_series_can_be_compared(tables, train, quick):
+    announced = pd.DataFrame({"date": [ago(-40)], "store": "north", "product": "bagel", "sales": np.nan})
+    tables = Tables(pd.concat([tables.sales, announced], ignore_index=True))
+    champion = train(tables, override(quick, {"horizon": 28}), ago(14))
+    decision = decide(tables, train(tables, quick), champion, quick)
+    assert "It changes horizon from 28 to 14." in decision.reasons
+    assert decision.figures["days"] == 14
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_weights_that_are_not_numbers_are_refused_even_with_no_champion(tables, candidate, champion, quick, bad):
     broken = replace(candidate, weights=np.r_[candidate.weights[:-1], bad].astype(np.float32))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.data.findings import listing
 from pipeline.data.panel import Panel
+from pipeline.data.weather import WEATHER_DAYS
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
 from pipeline.features.notices import name_days
 from pipeline.features.scaling import fit_scalers, recent_mean
@@ -45,6 +46,7 @@ class Weather(Block):
         return batch.blurred(columns, 0.5) + gaps
 
     def lacking(self, open_days: np.ndarray) -> list[str]:
+        open_days = open_days[:, :WEATHER_DAYS]
         panel, horizon, warnings = self.panel, np.arange(1, open_days.shape[1] + 1), []
         if absent := [name for name in self.scalers if name not in self.position]:
             warnings.append(

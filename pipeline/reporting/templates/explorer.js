@@ -1,7 +1,9 @@
-const SPANS = { "6 weeks": 42, "12 weeks": 84, All: Infinity };
+// A long forecast widens the periods, so that it does not crowd out the sales.
+const WEEKS = [4, 10].map((past) => past + Math.max(Math.ceil((data.days - data.firstAhead) / 7), 2));
+const SPANS = { ...Object.fromEntries(WEEKS.map((weeks) => [`${weeks} weeks`, 7 * weeks])), All: Infinity };
 const PRINT_WIDTH = 680;
 const gone = new Set(data.gone);
-const view = { series: null, span: innerWidth < 600 ? 42 : 84, scale: null, day: 0 };
+const view = { series: null, span: 7 * WEEKS[innerWidth < 600 ? 0 : 1], scale: null, day: 0 };
 
 const exact = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
 const rounded = (value) => exact(Math.round(value / view.series.unit) * view.series.unit);

@@ -41,7 +41,7 @@ def checks_of(tables: Tables, settings: Settings) -> dict[str, list[Check]]:
     if tables.weather is not None:
         checks["weather"] = list(_weather(tables.weather))
     if tables.calendar is not None:
-        checks["calendar"] = list(_calendar(tables.calendar, tables.sales))
+        checks["calendar"] = list(_calendar(tables.calendar, tables, settings.horizon))
     return checks
 
 
@@ -92,7 +92,11 @@ def _weather(weather: pd.DataFrame) -> Iterator[Check]:
         yield Check("days issued late", "issued", (weather["issued"] - weather["date"]).dt.days, message)
 
 
-def _calendar(calendar: pd.DataFrame, sales: pd.DataFrame) -> Iterator[Check]:
+def _calendar(calendar: pd.DataFrame, tables: Tables, horizon: int) -> Iterator[Check]:
+    sales = tables.sales
     known = sales["store"].unique() if "store" in sales else []
     unknown = calendar["store"].notna() & ~calendar["store"].isin(known)
     yield Check("store has no sales", "store", unknown, "rows name a store that has no sales. Check its spelling.")
+    overdue = measures.due_after_the_calendar(calendar, tables.last_sale, horizon)
+    message = "no coming events are listed, but a year ago these fell on the days to forecast. Add their next dates."
+    yield Check("is due again", "name", overdue, message)

@@ -18,12 +18,9 @@ class StoreDays:
         self.totals = totals.reindex(self.dates)
         self._first = rows.drop_duplicates(["date", "store"])
         self._index = sales.index
-        self.explained = pd.DataFrame(False, self.dates, totals.columns)
-        for span in [] if tables.calendar is None else tables.calendar.itertuples():
-            # A long event, such as school holidays, does not explain why a store sold nothing.
-            if span.kind != "event" or (span.end - span.start).days < LONGEST_EVENT:
-                stores = pd.isna(span.store) | (totals.columns == span.store)
-                self.explained.iloc[self.dates.slice_indexer(span.start, span.end), stores] = True
+        self.explained = pd.DataFrame(
+            _explained(tables.calendar, self.dates, totals.columns), self.dates, totals.columns
+        )
 
     def gap_before(self) -> pd.Series:
         unexplained = (self.totals.isna() & ~self.explained).cumsum()
@@ -57,12 +54,33 @@ class StoreDays:
         return pd.Series(grid.to_numpy(float)[cells], self._first.index).reindex(self._index)
 
 
+def _explained(calendar: pd.DataFrame | None, dates: pd.DatetimeIndex, stores: pd.Index) -> np.ndarray:
+    """[day, store]: whether the calendar explains a lack of sales. A long event, like school holidays, does not."""
+    explained = np.zeros((len(dates), len(stores)), bool)
+    if calendar is None:
+        return explained
+    spans = calendar[(calendar["kind"] != "event") | ((calendar["end"] - calendar["start"]).dt.days < LONGEST_EVENT)]
+    spans = spans[spans["store"].isna() | spans["store"].isin(stores)]
+    first, after = dates.searchsorted(spans["start"]), dates.searchsorted(spans["end"], "right")
+    for start, stop, store in zip(first, after, stores.get_indexer(spans["store"]), strict=True):
+        explained[start:stop, slice(None) if store < 0 else store] = True
+    return explained
+
+
 def times_a_busy_day(tables: Tables) -> pd.Series:
     """A busy day is the 95th percentile of a series' days with a sale, of which there must be three weeks."""
     sold = tables.sales["sales"].where(tables.sales["sales"] > 0)
     groups = sold.groupby([tables.sales[key] for key in tables.keys] or np.zeros(len(sold)))
     busy = groups.transform("quantile", 0.95, interpolation="lower")
     return (sold / busy).where(groups.transform("count") >= 21)
+
+
+def due_after_the_calendar(calendar: pd.DataFrame, last_sale: pd.Timestamp, horizon: int) -> pd.Series:
+    """Last year's dates of yearly events that fall within the horizon, if no event is listed after the last sale."""
+    event, start = calendar["kind"] == "event", calendar["start"]
+    yearly = start.dt.year.groupby(calendar["name"]).transform("nunique") > 1
+    due = ((start - last_sale).dt.days + 365).between(1, horizon)
+    return event & yearly & due & (not (start[event] > last_sale).any())
 
 
 def sold_out_while_shut(sales: pd.DataFrame, stores: pd.DataFrame) -> pd.Series:

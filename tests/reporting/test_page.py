@@ -183,3 +183,15 @@ def test_the_record_keeps_forecasts_from_before_the_levels_changed(
     page.locator("#fan circle").nth(30).hover(force=True)
     assert "forecast" in page.inner_text("#readout")
     assert ("likely" in page.inner_text("#readout")) == (80 in then)
+
+
+def test_a_long_horizon_is_summed_up_by_weeks_and_unfolds_on_demand(visit, written, make_sales):
+    weather = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=240), "rain": 1.0})
+    page = visit(written(make_sales(), Settings(horizon=35), weather=weather), width=390)
+    assert re.findall(r"Next (\d+) days", page.locator("#totals").inner_text()) == ["7", "14", "28", "35"]
+    assert page.locator("#spans button").all_inner_texts() == ["9 weeks", "15 weeks", "All"]
+    assert page.locator("[aria-label='Weeks ahead'] .held").count() == 5
+    assert page.get_by_text("Weather counts for the first 14 days only").count() == 1
+    assert page.locator("#ahead tbody tr:visible").count() == 14
+    page.get_by_text("Show all 35 days").click()
+    assert page.locator("#ahead tbody tr:visible").count() == 35

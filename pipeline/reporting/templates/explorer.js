@@ -106,6 +106,10 @@ function offer(query) {
 
 byId("series-search").addEventListener("input", ({ target }) => offer(target.value).slice(0, 1).forEach(show));
 byId("series").addEventListener("change", ({ target }) => show(target.value));
+byId("all-days")?.addEventListener("click", ({ target }) => {
+  byId("ahead").classList.remove("folded");
+  target.hidden = true;
+});
 for (const [label, span] of Object.entries(SPANS)) {
   byId("spans")
     .appendChild(html("button", {}, label))

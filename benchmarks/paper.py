@@ -113,8 +113,7 @@ def _crossed(model: Forecaster, panel: Panel, rows: pd.DataFrame) -> float:
     cutoff = (rows["cutoff"] - panel.start).dt.days.to_numpy()
     builder, network = InputBuilder(panel, model.encoding, model.settings.features), model.architecture
     inputs = builder.gather(Rows(panel.series_of(rows), cutoff, rows["horizon"].to_numpy()))
-    table_rows = network.table_rows(inputs.codes)
-    each = forward(network, model.weights, inputs.window, inputs.dense, table_rows, inputs.scales, NUMPY)
+    each = forward(network, model.weights, model.stacks.feed(inputs), NUMPY)
     quantiles = (each * network.responsibility).sum(axis=0).clip(0)
     return float((np.diff(quantiles) < 0).any(axis=1).mean())
 

@@ -81,7 +81,7 @@ def training_loop(source: Source, threads: int) -> dict[str, float]:
 
 def flops_per_row(architecture: Architecture) -> int:
     """Of the matrix products alone: one forwards, one for the weights' gradient and, past the inputs, one backwards."""
-    products = {"embeddings": 0, "context": 2, "window_0": 2}
+    products = {"embeddings": 0, "context": 2, "start": 2, "window_0": 2}
     matrices = {name: shape for name, shape in architecture.shapes.items() if not name.startswith("bias")}
     return sum(2 * products.get(name, 3) * math.prod(shape) for name, shape in matrices.items())
 

@@ -35,6 +35,7 @@ features:                   # docs/method.md lists the groups
   detect_anomalies: true    # those that the calendar declares count either way
 
 network:
+  pretrained: true          # start from the stack that has learnt from simulated shops; needs the group context
   blocks: 2
   width: null               # null follows the size of the data, here and in the training
   members: 4                # networks whose quantiles are averaged

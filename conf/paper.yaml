@@ -13,6 +13,7 @@ features:
   exclude: [context, last_year, season, known_ahead]
 
 network:
+  pretrained: false
   members: 1
   joint: true # false trains one network for each quantile
 

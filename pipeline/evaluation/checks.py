@@ -48,7 +48,11 @@ def check_loss(own: pd.DataFrame, other: pd.DataFrame, rival: str, tolerance: fl
 
 
 def check_coverage(own: pd.DataFrame, champion: pd.DataFrame | None, settings: Settings) -> Check:
-    """After a sudden change every model misses, so the `champion`'s own gap on the same days is allowed too."""
+    """After a sudden change every model misses, so the `champion`'s own gap on the same days is allowed too.
+
+    With no champion only a shortfall counts. A young shop's first intervals are cautious, and the loss shows what
+    that costs.
+    """
     rows, found = own["rows"].sum(), []
     for level in settings.levels:
         inside, stated = own[f"inside_{level}"], level / 100
@@ -56,11 +60,14 @@ def check_coverage(own: pd.DataFrame, champion: pd.DataFrame | None, settings: S
         noise = max(_margin(inside - coverage * own["rows"]) / rows, 2 * chance_error(level, own["series"].sum()))
         shared = 0 if champion is None else abs(champion[f"inside_{level}"].sum() / rows - stated)
         allowed = settings.promotion.coverage_tolerance + max(noise, shared)
-        found.append((abs(coverage - stated) - allowed, level, coverage, allowed))
+        gap = stated - coverage if champion is None else abs(coverage - stated)
+        found.append((gap - allowed, level, coverage, allowed))
     beyond, level, coverage, allowed = max(found)
-    reason = f"Its {level}% interval covers {coverage:.0%}, {'within' if beyond <= 0 else 'off by more than'}"
+    reason = f"Its {level}% interval covers {coverage:.0%}"
+    if champion is not None or coverage < level / 100:
+        reason += f", {'within' if beyond <= 0 else 'off by more than'} the {100 * allowed:.0f} points allowed"
     figures = {"days": float(len(own))} | {f"coverage_{level}": coverage for _, level, coverage, _ in found}
-    return Check(bool(beyond <= 0), f"{reason} the {100 * allowed:.0f} points allowed.", figures)
+    return Check(bool(beyond <= 0), f"{reason}.", figures)
 
 
 def _margin(residuals: pd.Series) -> float:

@@ -31,6 +31,11 @@ def _fading_matrix(size: int, half_life: float) -> np.ndarray:
     return np.where((age >= 0) & (age < 30 * half_life), 0.5 ** (np.abs(age) / half_life), 0).astype(np.float32)
 
 
+def fading_mean(values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:
+    """A recent mean that fades to 0 where there is little to go on."""
+    return fading_sum(values * weight, half_life) / (fading_sum(weight, half_life) + 0.5)
+
+
 def fading_weekday_sum(values: np.ndarray, half_life_weeks: float) -> np.ndarray:
     """The same over each day's own weekday."""
     count, length = values.shape

@@ -6,14 +6,17 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.features.anomalies import find_anomalies
+from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.blocks.base import Batch, Past, weighted
 from pipeline.features.encoding import Encoding
-from pipeline.features.history import summarise
+from pipeline.features.history import size_of, summarise
+from pipeline.features.off_sale import blank_days, off_sale, young_stores
 from pipeline.features.rows import Anchor, Rows, seasonal_anchor, window_anchor
 from pipeline.features.sell_outs import estimate_demand
 from pipeline.settings.model import Features
 
 _LIMIT = 16  # in usual errors
+UNIVERSAL_WINDOW = 14  # days
 
 
 @dataclass(frozen=True)
@@ -24,39 +27,71 @@ class Inputs:
     dense: np.ndarray  # [row, input]: the columns of the encoding's blocks, in their order
     codes: np.ndarray  # [row, embedded category]
     anchor: Anchor
-
-    @property
-    def scales(self) -> np.ndarray:
-        """[row, 2]: the anchor's value and size."""
-        return np.stack([self.anchor.value, self.anchor.size], axis=1) / self.anchor.error[:, None]
+    # [input, row] by name, free of the settings' weights and of noise: the universal blocks, and the `window`.
+    universal: dict[str, np.ndarray]
+    standout: np.ndarray  # the largest effect that earlier days have proved, as the anchor measures it
 
 
 class InputBuilder:
-    """Summarises a panel once; windows are then gathered only for the rows asked for."""
+    """Summarises a panel once; windows are then gathered only for the rows asked for.
+
+    `open_days_only` is [series, 1]: the inputs leave out the zeros of its store's closed days.
+    """
 
     def __init__(self, panel: Panel, encoding: Encoding, settings: Features) -> None:
         self.panel, self.encoding, self.settings = panel, encoding, settings
         self.demand = estimate_demand(panel, encoding.trading_curve)
-        self.history = summarise(panel, self.demand, find_anomalies(panel, settings.detect_anomalies))
-        self.past = Past(panel, self.history, encoding.trading_curve, settings)
+        off, self.open_days_only = np.zeros(self.demand.shape, bool), np.zeros((len(self.demand), 1), bool)
+        if encoding.skips_off_sale:
+            off, self.open_days_only = off_sale(self.demand), young_stores(self.demand, panel.store_of)[:, None]
+        if self.open_days_only.any():
+            off |= self.open_days_only & blank_days(self.demand, panel.store_of)
+        on_sale = np.where(off, np.nan, self.demand) if off.any() else self.demand
+        self.history = summarise(panel, on_sale, find_anomalies(panel, settings.detect_anomalies))
+        self.past = Past(panel, self.history, encoding.trading_curve, settings, off)
         self.blocks = [block.build(self.past) for block in encoding.blocks]
+
+    @property
+    def learnable(self) -> np.ndarray:
+        """[series, day]: the days that show how the series sells. A pretrained network learns feasts on open ones."""
+        usable = self.history.seen & ~self.history.anomalous
+        return usable & ~self.past.idle if self.encoding.pretrained else usable
 
     def gather(self, rows: Rows, training: np.random.Generator | None = None, noise: float = 0) -> Inputs:
         """In `training`, some inputs are hidden from some rows, and others get `noise`, a standard deviation."""
-        settings, history = self.settings, self.history
-        seasonal = bool(settings.weight("context"))
-        anchor = seasonal_anchor(history, rows) if seasonal else window_anchor(history, rows, settings.window)
-        days = rows.cutoff - np.arange(settings.window)[:, None]
-        weight = rows.at(history.weight if seasonal else history.seen, days).astype(np.float32)
-        expected = anchor.level * (rows.at(history.pattern, days - 7, fill=1) if seasonal else 1)
-        window = 0.5 * (rows.at(history.demand, days) - expected) * weight / anchor.error
-        batch, columns, embedded = Batch(rows, anchor, days, weight, training, noise), [], []
+        settings, batch = self.settings, self._batch(rows, training, noise)
+        parts, embedded, universal = [], [], {"window": _bounded([*batch.window[:UNIVERSAL_WINDOW]], len(rows))}
         for block in self.blocks:
-            columns += weighted(block.columns(batch), settings.weight(block.group) if block.group else 1)
+            weight = settings.weight(block.group) if block.group else 1
+            if type(block) in UNIVERSAL:
+                own = universal[block.name] = _bounded(block.columns(batch), len(rows))
+                parts.append(weight * batch.blur(own[: block.adapted], block.blur))
+            else:
+                parts.append(_bounded(weighted(block.columns(batch), weight), len(rows)))
             embedded += block.codes(batch)
         codes = np.array(embedded, np.int32).reshape(len(embedded), len(rows)).T
-        return Inputs(_bounded(batch.blurred([*window], 2)), _bounded(columns), codes, anchor)
+        window = _bounded(batch.blurred([*batch.window[: settings.window]], 2), len(rows))
+        effects = np.array([np.zeros(len(rows)), *batch.standouts], np.float32)
+        standout = np.take_along_axis(effects, np.abs(effects).argmax(axis=0)[None], 0)[0]
+        return Inputs(window.T, np.concatenate(parts).T, codes, batch.anchor, universal, standout)
+
+    def _batch(self, rows: Rows, training: np.random.Generator | None, noise: float) -> Batch:
+        history, length, logarithmic = self.history, self.settings.window, self.encoding.pretrained
+        seasonal = bool(self.settings.weight("context"))
+        anchor = seasonal_anchor(history, rows, logarithmic) if seasonal else window_anchor(history, rows, length)
+        days = rows.cutoff - np.arange(max(length, UNIVERSAL_WINDOW) if logarithmic else length)[:, None]
+        weight = rows.at(history.weight if seasonal else history.seen, days).astype(np.float32)
+        demand = rows.at(history.demand, days)
+        if logarithmic:
+            expected = anchor.level * rows.at(history.pattern, days[:7], fill=1)[np.arange(len(days)) % 7]
+            size = size_of(expected, anchor.level, rows.at(history.levels[90], rows.cutoff))
+            window = anchor.measure_surprise((demand - expected) / size)
+        else:
+            expected = anchor.level * (rows.at(history.pattern, days - 7, fill=1) if seasonal else 1)
+            window = (demand - expected) / anchor.error
+        return Batch(rows, anchor, 0.5 * window * weight, days, weight, training, noise)
 
 
-def _bounded(columns: list[np.ndarray]) -> np.ndarray:
-    return np.ascontiguousarray(np.array(columns, np.float32).clip(-_LIMIT, _LIMIT).T)
+def _bounded(columns: list[np.ndarray], rows: int) -> np.ndarray:
+    stacked = np.array(columns, np.float32).reshape(len(columns), rows)
+    return stacked.clip(-_LIMIT, _LIMIT, out=stacked)

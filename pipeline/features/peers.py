@@ -12,10 +12,16 @@ class Peers:
 
     def __init__(self, history: History, group_of: np.ndarray) -> None:
         self.group_of = group_of
-        trust = (history.seen & ~history.shut) / (history.noise + 0.1)
-        total = group_sum(trust, group_of) + TINY
-        self.surprise = group_sum(history.surprise * trust, group_of) / total
-        self.weight = group_sum(history.weight * trust, group_of) / total
+        self.trust = (history.seen & ~history.shut) / (history.noise + 0.1)
+        self.total = self.sum(self.trust) + TINY
+        self.surprise, self.weight = self.mean(history.surprise), self.mean(history.weight)
+
+    def sum(self, table: np.ndarray) -> np.ndarray:
+        """[group, day] from [series, day]."""
+        return group_sum(table, self.group_of)
+
+    def mean(self, table: np.ndarray) -> np.ndarray:
+        return self.sum(table * self.trust) / self.total
 
     def at(self, table: np.ndarray, rows: Rows, day: np.ndarray) -> np.ndarray:
         return look_up(table, self.group_of[rows.series], day)

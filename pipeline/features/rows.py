@@ -36,11 +36,17 @@ class Rows:
 
 
 def look_up(table: np.ndarray, index: np.ndarray, day: np.ndarray, fill: float = 0) -> np.ndarray:
+    """A table with one row serves every `index`."""
+    early = day.min(initial=0) < 0
+    cell = np.maximum(day, 0) if early else day
     if len(table) == 1:
-        index = np.zeros_like(index)
-    early = day < 0
-    values = table[index, np.where(early, 0, day)]
-    values[early] = fill
+        values = table[0].take(cell)
+    elif table.flags.c_contiguous and cell.max(initial=0) < table.shape[1]:  # nearly twice as quick
+        values = table.take(index * table.shape[1] + cell)
+    else:
+        values = table[index, cell]
+    if early:
+        values[day < 0] = fill
     return values
 
 
@@ -53,14 +59,40 @@ class Anchor:
     pattern: np.ndarray
     size: np.ndarray
     error: np.ndarray
+    logarithmic: bool = False  # see `measure`
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        """The value plus a cushion, which keeps the logarithm finite at no sales."""
+        return self.value + 0.2 * self.size + 0.5 * self.error
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        """How many errors a factor of e is."""
+        return self.base / self.error
+
+    def measure(self, amount: np.ndarray) -> np.ndarray:
+        """How far an amount is from the value, in errors. On the logarithmic scale, factors on sales add up."""
+        if not self.logarithmic:
+            return (amount - self.value) / self.error
+        return np.log1p((np.maximum(amount, 0) - self.value) / self.base) * self.gain
+
+    def measure_surprise(self, surprise: np.ndarray) -> np.ndarray:
+        """The same for a day that misses the value by a share of its size."""
+        return self.measure(self.value + surprise * self.size)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Anchor":
+        parts = self.value, self.level, self.pattern, self.size, self.error
+        value, level, pattern, size, error = (part[chosen] for part in parts)
+        return Anchor(value, level, pattern, size, error, self.logarithmic)
 
 
-def seasonal_anchor(history: History, rows: Rows) -> Anchor:
+def seasonal_anchor(history: History, rows: Rows, logarithmic: bool = False) -> Anchor:
     """The recent level times the weekday's usual share."""
     level = rows.at(history.level, rows.cutoff)
     pattern = rows.at(history.pattern, rows.last_same_weekday, fill=1)
     size = size_of(level * pattern, level, rows.at(history.levels[90], rows.cutoff))
-    return Anchor(level * pattern, level, pattern, size, size * rows.at(history.noise, rows.cutoff))
+    return Anchor(level * pattern, level, pattern, size, size * rows.at(history.noise, rows.cutoff), logarithmic)
 
 
 def window_anchor(history: History, rows: Rows, window: int) -> Anchor:

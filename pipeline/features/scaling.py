@@ -25,7 +25,7 @@ def fit_scalers(columns: dict[str, np.ndarray]) -> dict[str, Scaler]:
     }
 
 
-def recent_mean(values: np.ndarray) -> np.ndarray:
-    """The mean over the days that set the level, since only a departure from it is news."""
+def recent_mean(values: np.ndarray, half_life: float = LEVEL_MEMORY) -> np.ndarray:
+    """By default the mean over the days that set the level, since only a departure from it is news."""
     known = ~np.isnan(values)
-    return fading_sum(np.where(known, values, 0), LEVEL_MEMORY) / (fading_sum(known, LEVEL_MEMORY) + 1e-3)
+    return fading_sum(np.where(known, values, 0), half_life) / (fading_sum(known, half_life) + 1e-3)

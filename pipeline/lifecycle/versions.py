@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from pipeline.errors import InputError
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
+from pipeline.settings.model import Network
 
 PROMOTED, REFUSED, ROLLED_BACK = "promoted", "refused", "rolled back"
 
@@ -79,9 +80,12 @@ def first_whole(registry: Registry, candidates: Iterable[Version]) -> Registered
 
 def recipe_of(settings: Settings) -> str:
     """A digest that two models share if they differ only in their sales and their horizon."""
-    # Registered versions keep their digests, so a setting that came later counts only where it is used.
-    unused = set() if settings.past_only else {"past_only"}
-    recipe = str(settings.name) + settings.model_dump_json(include=MODEL_SETTINGS - {"name", "horizon", *unused})
+    # Registered versions keep their digests, so a setting that came later counts only where it is changed.
+    parts: dict[str, Any] = dict.fromkeys(MODEL_SETTINGS - {"name", "horizon"}, True)
+    parts["network"] = set(Network.model_fields) - ({"pretrained"} if settings.network.pretrained else set())
+    if not settings.past_only:
+        del parts["past_only"]
+    recipe = str(settings.name) + settings.model_dump_json(include=parts)
     return hashlib.sha256(recipe.encode()).hexdigest()[:16]
 
 

@@ -16,11 +16,11 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import ndtri
 
 from pipeline.errors import InputError
 from pipeline.model.draft import Draft
+from pipeline.model.shifts import in_shift
 from pipeline.quantiles import alphas_of, edges_of
 from pipeline.settings import MAX_HORIZON
 
@@ -39,6 +39,10 @@ _FAR_KEPT_EVERY = 7
 _WARM_SHARE = 0.5
 # Events are few, so the network fits the past ones better than it will the next.
 _SPECIAL_WIDENING = 0.15
+# A pretrained network widens by itself after a shift. If the shift's misses counted in full as well, intervals would
+# stay too wide for weeks.
+_SHIFT_WEIGHT = 0.25
+_PRETRAINED_PACE = 1.3  # with shifts set aside, the other days can be followed more closely
 # A bound that is held at zero cannot answer its offset, which would otherwise grow for ever.
 _LARGEST_OFFSET = 4
 # For each kind of group: the share of a day's miscoverage corrected in width and in position, and the number of
@@ -111,17 +115,19 @@ def warm_up(
     outcomes: np.ndarray,
     counted: np.ndarray,
     rate: float,
+    pretrained: bool = False,
 ) -> Calibration:
     """Tracks uncalibrated `held_out` forecasts day by day."""
     alphas = alphas_of(levels)
     offsets = np.zeros((_FIRST_SERIES + len(ids), len(alphas)))
     prior = np.zeros_like(offsets)
     prior[_SPECIAL] = _SPECIAL_WIDENING * ndtri(alphas)
+    weight = rate * _weights(held_out, outcomes, alphas, pretrained)
     for day in np.unique(held_out.day):
         today = np.flatnonzero(held_out.day == day)
         rows = held_out[today]
         issued = replace(rows, bounds=_adjusted(rows, prior + offsets, alphas, counted[rows.series]))
-        offsets += rate * _feedback(issued, outcomes[today], alphas, len(offsets))
+        offsets += _feedback(issued, outcomes[today], weight[today], alphas, len(offsets))
     return Calibration(levels, cutoff, ids, prior + _WARM_SHARE * offsets, held_out[np.zeros(0, int)])
 
 
@@ -144,11 +150,11 @@ def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray
     known = np.full((len(ids), days + 2), np.nan, np.float32)  # with a blank day at each end
     known[own, -1 - recent.shape[1] : -1] = recent
     outcomes = known[ledger.series, (ledger.day - today + days).clip(0, days + 1)]
-    final = ledger.day <= today - REVISABLE_DAYS
-    settled = settled + rate * _feedback(ledger[final], outcomes[final], alphas, len(settled))
+    final, weight = ledger.day <= today - REVISABLE_DAYS, rate * _weights(ledger, outcomes, alphas, draft.pretrained)
+    settled = settled + _feedback(ledger[final], outcomes[final], weight[final], alphas, len(settled))
     settled = settled.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
     ledger = ledger[~final]
-    offsets = settled + rate * _feedback(ledger, outcomes[~final], alphas, len(settled))
+    offsets = settled + _feedback(ledger, outcomes[~final], weight[~final], alphas, len(settled))
 
     series, step = np.nonzero(~draft.ruled)
     horizon = (step + 1).astype(np.int32)
@@ -177,11 +183,15 @@ def _tidy(quantiles: np.ndarray, counted: np.ndarray) -> np.ndarray:
 def _adjusted(rows: Ledger, offsets: np.ndarray, alphas: np.ndarray, counted: np.ndarray) -> np.ndarray:
     blank = np.vstack([offsets, np.zeros(len(alphas))])
     shift = sum(blank[group] for group in rows.groups().values())
-    scores = ndtri(alphas)
-    spread = rows.bounds @ scores / (scores @ scores)
-    moved = _in_order(rows.bounds + shift * spread[:, None])
+    moved = _in_order(rows.bounds + shift * _spread(rows, alphas)[:, None])
     # A bound at zero stands for any value below it, so an offset learnt from other rows must not lift it.
     return _tidy(np.where(rows.bounds > 0, moved, 0), counted)
+
+
+def _spread(rows: Ledger, alphas: np.ndarray) -> np.ndarray:
+    """[row]: the standard deviation of the normal distribution that fits the bounds best."""
+    scores = ndtri(alphas)
+    return rows.bounds @ scores / (scores @ scores)
 
 
 def _in_order(bounds: np.ndarray) -> np.ndarray:
@@ -211,7 +221,16 @@ def share_below(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray) ->
     return np.where(bounds == outcomes, tied, outcomes < bounds)
 
 
-def _feedback(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, groups: int) -> np.ndarray:
+def _weights(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, pretrained: bool) -> np.ndarray:
+    """[row]: how much each outcome teaches."""
+    if not pretrained:
+        return np.ones(len(outcomes))
+    spread = _spread(rows, alphas)
+    distance = (outcomes - rows.bounds[:, len(alphas) // 2]) / np.where(spread > 0, spread, np.nan)
+    return _PRETRAINED_PACE * np.where(in_shift(rows.series, rows.day, rows.horizon, distance), _SHIFT_WEIGHT, 1)
+
+
+def _feedback(rows: Ledger, outcomes: np.ndarray, weight: np.ndarray, alphas: np.ndarray, groups: int) -> np.ndarray:
     """[group, quantile]: the change in the offsets. A day counts once, however many rows forecast it."""
     change = np.zeros((groups, len(alphas)))
     scored = ~np.isnan(outcomes)
@@ -220,14 +239,15 @@ def _feedback(rows: Ledger, outcomes: np.ndarray, alphas: np.ndarray, groups: in
     rows = rows[scored]
     # Dividing by the normal density makes the tails settle as quickly as the middle.
     density = np.maximum(np.exp(-(ndtri(alphas) ** 2) / 2) / np.sqrt(2 * np.pi), 0.1)
-    miss = (alphas - share_below(rows.bounds, outcomes[scored], alphas)) / density
+    miss = (alphas - share_below(rows.bounds, outcomes[scored], alphas)) / density * weight[scored, None]
     day = rows.day - rows.day.min()
     for kind, group in rows.groups().items():
         widening, moving, half = _PACE[kind]
         member = np.flatnonzero((group >= 0) & (rows.far == (kind == "far")))
         cell = day[member] * groups + group[member]
         share = 1 / (np.bincount(cell)[cell] + half)
-        summed = sparse.coo_array((share, (group[member], member)), shape=(groups, len(day))) @ miss
+        cells = group[member, None] * len(alphas) + np.arange(len(alphas))
+        summed = np.bincount(cells.ravel(), (share[:, None] * miss[member]).ravel(), change.size).reshape(change.shape)
         mirrored = summed[:, ::-1]
         change += widening * (summed - mirrored) / 2 + moving * (summed + mirrored) / 2
     return change

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.features.inputs import Inputs
 from pipeline.model.loss import asymmetric_loss
-from pipeline.model.network import Architecture, Operations, forward
+from pipeline.model.network import Architecture, Feed, Operations, forward
 
 _MOMENTUM, _ENERGY = 0.9, 0.99
 # The share of the gradient that reaches a quantile below zero, so that it can come back.
@@ -40,13 +39,12 @@ class Pace(NamedTuple):
 
 
 def descend(
-    architecture: Architecture, state: Descent, inputs: Inputs, demand: np.ndarray, batches: np.ndarray, pace: Pace
+    architecture: Architecture, state: Descent, feed: Feed, demand: np.ndarray, batches: np.ndarray, pace: Pace
 ) -> tuple[Descent, float]:
-    """One step for each of `batches`, [step, network, row number]. Returns the mean loss per quantile too."""
-    targets = np.column_stack([inputs.scales, demand / inputs.anchor.error]).astype(np.float32)
-    table_rows = architecture.table_rows(inputs.codes)[0]
+    """One step for each of `batches`, [step, network, row number], on `demand` in errors. Returns the mean loss too."""
+    targets = np.column_stack([feed.starts, demand]).astype(np.float32)
     *arrays, loss = compiled_epoch(architecture)(
-        *state, inputs.window, inputs.dense, table_rows, targets, batches.astype(np.int32), np.array(pace, "f4")
+        *state, feed.window, feed.dense, feed.table_rows[0], targets, batches.astype(np.int32), np.array(pace, "f4")
     )
     return Descent(*(array.numpy() for array in arrays)), float(loss)
 
@@ -90,7 +88,9 @@ def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
     """Holds no state, so every fit of the same architecture shares one trace."""
     import tensorflow as tf
 
-    ops = Operations(tf.nn.relu, tf.nn.softplus, lambda x, sizes: tf.split(x, sizes, axis=-1), tf.reshape, tf.gather)
+    ops = Operations(
+        tf.nn.relu, tf.nn.softplus, tf.exp, lambda x, sizes: tf.split(x, sizes, axis=-1), tf.reshape, tf.gather
+    )
     alphas = np.array(architecture.alphas, np.float32)
     first_rows = architecture.table_rows(np.zeros((1, len(architecture.vocabularies)), int))
     size = sum(int(np.prod(shape)) for shape in architecture.shapes.values())
@@ -100,7 +100,7 @@ def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
         tf.TensorSpec([None, architecture.window]),
         tf.TensorSpec([None, architecture.dense]),
         tf.TensorSpec([None, len(architecture.vocabularies)], tf.int32),
-        tf.TensorSpec([None, 3]),
+        tf.TensorSpec([None, architecture.starts + 1]),
         tf.TensorSpec([None, architecture.networks, None], tf.int32),
         tf.TensorSpec([3]),
     ]
@@ -114,10 +114,10 @@ def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
 
         def step(index: Any, weights: Any, momentum: Any, energy: Any, average: Any, steps: Any, total: Any) -> Any:
             batch = tf.gather(batches, index)
-            scales, actual = tf.split(tf.gather(targets, batch), [2, 1], axis=-1)
+            starts, actual = tf.split(tf.gather(targets, batch), [architecture.starts, 1], axis=-1)
             own_rows = tf.gather(table_rows, batch) + (first_rows - first_rows[0])
-            gathered = tf.gather(windows, batch), tf.gather(dense, batch), own_rows, scales
-            quantiles = tf.nn.leaky_relu(forward(architecture, weights, *gathered, ops), _LEAK)
+            feed = Feed(tf.gather(windows, batch), tf.gather(dense, batch), own_rows, starts)
+            quantiles = tf.nn.leaky_relu(forward(architecture, weights, feed, ops), _LEAK)
             loss = tf.reduce_sum(asymmetric_loss(actual, quantiles, alphas) * architecture.responsibility) / rows
             (gradient,) = tf.gradients(loss, weights)
             steps += 1

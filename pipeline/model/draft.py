@@ -25,6 +25,7 @@ class Draft:
     counted: np.ndarray  # [series]: sold in whole units
     outcomes: np.ndarray  # [series, day]: the last days' demand, up to the cutoff; NaN where it teaches nothing
     warnings: list[str]
+    pretrained: bool = False  # made by a network with the pretrained stack
 
     @property
     def medians(self) -> np.ndarray:

@@ -11,21 +11,12 @@ from pipeline.model.closures.bounds import like_trading_days, widened_after_brea
 from pipeline.model.closures.notices import closure_warnings
 from pipeline.model.dormancy import dormant_forecasts
 from pipeline.model.draft import Draft
-from pipeline.model.network import Architecture, predict_quantiles
 from pipeline.model.newcomers import borrowed_quantiles, widened
+from pipeline.model.novelty import novelties
+from pipeline.model.stacks import Stacks
 from pipeline.quantiles import alphas_of
 
-BATCH_ROWS = 4096
 _YOUNG_DAYS = 7
-
-
-def network_quantiles(builder: InputBuilder, architecture: Architecture, weights: np.ndarray, rows: Rows) -> np.ndarray:
-    """[row, quantile], worked out a batch at a time to bound the memory."""
-    quantiles = np.empty((len(rows), len(architecture.alphas)))
-    for first in range(0, len(rows), BATCH_ROWS):
-        batch = slice(first, first + BATCH_ROWS)
-        quantiles[batch] = predict_quantiles(architecture, weights, builder.gather(rows[batch]))
-    return quantiles
 
 
 def is_counted(sales: np.ndarray) -> np.ndarray:
@@ -35,8 +26,7 @@ def is_counted(sales: np.ndarray) -> np.ndarray:
 
 def make_draft(
     builder: InputBuilder,
-    architecture: Architecture,
-    weights: np.ndarray,
+    stacks: Stacks,
     levels: tuple[int, ...],
     horizon: int,
     familiar: set[tuple[str, str]],
@@ -44,11 +34,12 @@ def make_draft(
     panel, history, alphas = builder.panel, builder.history, alphas_of(levels)
     series, step = np.divmod(np.arange(len(panel.series) * horizon), horizon)
     rows = Rows(series, np.full(len(series), panel.last_day), step + 1)
-    quantiles = network_quantiles(builder, architecture, weights, rows).reshape(len(panel.series), horizon, -1)
+    quantiles = stacks.quantiles(builder, rows).reshape(len(panel.series), horizon, -1)
 
-    days_seen = history.days_seen[:, -1]
-    young = np.flatnonzero((days_seen > 0) & (days_seen < _YOUNG_DAYS))
-    quantiles[young] = widened(quantiles[young], 0.2 / days_seen[young], alphas)
+    days_seen, counted = history.days_seen[:, -1], is_counted(panel.sales)
+    if not stacks.prior:  # which has seen enough first weeks to know how little they say
+        young = np.flatnonzero((days_seen > 0) & (days_seen < _YOUNG_DAYS))
+        quantiles[young] = widened(quantiles[young], 0.2 / days_seen[young], alphas)
     quantiles = widened_after_break(panel, history, quantiles, alphas)
     ruled = np.zeros(quantiles.shape[:2], bool)
     dormant, dormant_quantiles = dormant_forecasts(history, horizon, alphas)
@@ -59,6 +50,13 @@ def make_draft(
     if unusual.any():
         quantiles[unusual], ruled[unusual] = like_trading_days(panel, history, unusual, alphas), True
     warnings = [warning for block in builder.blocks for warning in block.lacking(~is_closed(chance))]
+    applied = opening.chance_to_apply[panel.store_of]
+    if stacks.prior:  # which has learnt feasts only from the stores that opened on them
+        feast = builder.past.feast[panel.store_of, panel.last_day + 1 :][:, :horizon]
+        applied = np.where(feast | builder.open_days_only, chance, applied)
+        variance, unseen = novelties(builder, ~is_closed(chance))
+        quantiles = _whole_if_steady(widened(quantiles, variance, alphas) if variance.any() else quantiles, counted)
+        warnings += unseen
     newcomers = np.flatnonzero(days_seen == 0)
     if len(newcomers):
         level, names = history.levels[28][:, -1], name_series(panel, newcomers)
@@ -71,7 +69,6 @@ def make_draft(
         else:
             quantiles[newcomers] = 0
             warnings.append(f"No sales yet for {names}, and no other series is selling: the forecast is zero.")
-    applied = opening.chance_to_apply[panel.store_of]
     quantiles = with_chance_of_closure(quantiles, applied, alphas)
     if not np.isfinite(quantiles).all():
         raise ArithmeticError("The network gave a forecast that is not a number. Train with a lower learning rate.")
@@ -86,7 +83,14 @@ def make_draft(
         chance_open=chance,
         ruled=ruled | (applied < SURELY_OPEN),
         unfamiliar=np.array([series not in familiar for series in panel.ids]),
-        counted=is_counted(panel.sales),
+        counted=counted,
         outcomes=np.where(history.shut[:, recent], np.nan, builder.demand[:, recent]),
         warnings=[*warnings, *closure_warnings(panel, opening)],
+        pretrained=stacks.prior is not None,
     )
+
+
+def _whole_if_steady(quantiles: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Bounds that all lie within one unit, as for a standing order, could miss the whole number that is sold."""
+    steady = counted[:, None] & (np.ptp(quantiles, axis=-1) < 1)
+    return np.where(steady[..., None], np.rint(quantiles), quantiles)

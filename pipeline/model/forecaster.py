@@ -24,9 +24,12 @@ from pipeline.model.draft import Draft
 from pipeline.model.drafting import make_draft
 from pipeline.model.held_out import learn_from_held_out
 from pipeline.model.network import Architecture
-from pipeline.model.training import Epoch, OnEpoch, train
+from pipeline.model.prior import Prior
+from pipeline.model.stacks import Stacks
+from pipeline.model.training import Epoch, OnEpoch, Trained, train
 from pipeline.settings import Settings
 
+_FEW_DAYS = 12  # two weeks, which may begin and end with a rest day
 _DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on more loses its view of last year
 
 
@@ -48,10 +51,15 @@ class Forecaster:
     encoding: Encoding
     architecture: Architecture
     weights: np.ndarray
+    prior: Prior | None
     calibration: Calibration
     dependence: Dependence
     epochs: list[Epoch]
     warnings: list[str]
+
+    @property
+    def stacks(self) -> Stacks:
+        return Stacks(self.architecture, self.weights, self.prior)
 
     @property
     def is_finite(self) -> bool:
@@ -93,7 +101,7 @@ class Forecaster:
         with _one_blas_thread():
             builder = InputBuilder(panel, self.encoding, self.settings.features)
             levels, familiar = self.settings.all_levels, set(self.calibration.ids)
-            draft = make_draft(builder, self.architecture, self.weights, levels, horizon, familiar)
+            draft = make_draft(builder, self.stacks, levels, horizon, familiar)
         return replace(draft, warnings=[*self._lacking_sales(panel), *draft.warnings])
 
     def _lacking_sales(self, panel: Panel) -> list[str]:
@@ -122,7 +130,7 @@ class Forecaster:
         }
         draft, effects = self.draft(panel, horizon), {}
         for name, changed in ordinary.items():
-            used = name == "calendar" or self.encoding.columns_of(name)
+            used = {"weather": self.encoding.columns_of("weather"), "known_ahead": panel.known}.get(name, True)
             other = self.draft(changed, horizon) if used else draft
             effects[name] = (draft.medians - other.medians).ravel()
         return draft.table(draft.quantiles)[[*panel.keys, "date"]].assign(**effects)
@@ -142,29 +150,34 @@ def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Fo
     if panel.layout != Layout.of(settings):
         raise ValueError("The panel was laid out under other settings. Take it from `build_panel` with these.")
     with _one_blas_thread():
-        encoding = fit_encoding(panel, settings.features)
+        encoding = fit_encoding(panel, settings.features, settings.network.pretrained)
         builder = InputBuilder(panel, encoding, settings.features)
         trained = train(builder, settings, on_epoch)
         calibration, dependence = learn_from_held_out(builder, trained, settings)
-    warnings = []
-    if not trained.epochs:
-        warnings.append(
-            f"Up to {panel.cutoff:%Y-%m-%d} there are too few days of sales to train on or to calibrate. Forecasts are "
-            "recent averages with wide, untested intervals; train again when there are a few more weeks."
-        )
     return Forecaster(
         settings=settings,
         layout=panel.layout,
         trained_from=panel.start,
         trained_through=panel.cutoff,
         encoding=encoding,
-        architecture=trained.architecture,
-        weights=trained.weights,
+        architecture=trained.stacks.architecture,
+        weights=trained.stacks.weights,
+        prior=trained.stacks.prior,
         calibration=calibration,
         dependence=dependence,
         epochs=trained.epochs,
-        warnings=warnings,
+        warnings=_youth_warnings(panel, trained),
     )
+
+
+def _youth_warnings(panel: Panel, trained: Trained) -> list[str]:
+    if trained.epochs and panel.last_day + 1 >= _FEW_DAYS:
+        return []
+    basis = "how shops usually trade" if trained.stacks.prior else "recent averages"
+    return [
+        f"A model fitted on the sales up to {panel.cutoff:%Y-%m-%d} has too few days to tell the weekly pattern from "
+        f"chance. Its forecasts lean on {basis}, and its intervals are untested. It takes two weeks of sales."
+    ]
 
 
 def _usual_after(values: np.ndarray, day: int) -> np.ndarray:

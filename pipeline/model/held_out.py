@@ -8,10 +8,10 @@ from pipeline.features.rows import Rows
 from pipeline.model.calibration import Calibration, Ledger, day_number, warm_up
 from pipeline.model.closures import rest_days
 from pipeline.model.dependence import Dependence, fit_dependence
-from pipeline.model.drafting import is_counted, network_quantiles
+from pipeline.model.drafting import is_counted
 from pipeline.model.training import Trained
 from pipeline.quantiles import quantile_columns
-from pipeline.settings import Settings
+from pipeline.settings import DEFAULT_HORIZON, Settings
 
 _ROWS_WANTED = 25_000
 
@@ -19,7 +19,7 @@ _ROWS_WANTED = 25_000
 def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Settings) -> tuple[Calibration, Dependence]:
     panel, history = builder.panel, builder.history
     rows = _held_out_rows(builder, trained, settings.horizon)
-    bounds = network_quantiles(builder, trained.architecture, trained.held_out_weights, rows)
+    bounds = trained.held_out.quantiles(builder, rows)
     demand = rows.at(builder.demand, rows.day)
     days_to_event = panel.special.days_to_event[panel.store_of[rows.series], rows.day]
     familiar = history.days_seen[:, -1] > 0
@@ -33,7 +33,8 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
     )
     ids = [series for series, known in zip(panel.ids, familiar, strict=True) if known]
     counted, levels = is_counted(panel.sales)[familiar], settings.all_levels
-    calibration = warm_up(levels, panel.cutoff, ids, ledger, demand, counted, settings.calibration.rate)
+    rate, pretrained = settings.calibration.rate, builder.encoding.pretrained
+    calibration = warm_up(levels, panel.cutoff, ids, ledger, demand, counted, rate, pretrained)
     dates = pd.date_range(panel.start, panel.cutoff)
     table = panel.series[panel.keys].iloc[rows.series].reset_index(drop=True)
     table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon, demand=demand)
@@ -44,12 +45,12 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
 def _held_out_rows(builder: InputBuilder, trained: Trained, horizon: int) -> Rows:
     """Every series and horizon, from as many cutoffs as are affordable."""
     panel, history = builder.panel, builder.history
-    cutoffs = np.arange(trained.validation_start - 1, panel.last_day) if trained.epochs else np.zeros(0, int)
-    stride = int(np.clip(len(cutoffs) * len(panel.series) * horizon // _ROWS_WANTED, 1, horizon))
+    cutoffs = np.arange(max(trained.validation_start - 1, 0), panel.last_day)
+    stride = int(np.clip(len(cutoffs) * len(panel.series) * horizon // _ROWS_WANTED, 1, min(horizon, DEFAULT_HORIZON)))
     stride -= stride % 7 == 0  # or each horizon would always fall on one weekday
     grid = np.meshgrid(np.arange(len(panel.series)), cutoffs[::stride], np.arange(1, horizon + 1), indexing="ij")
     rows = Rows(*(axis.ravel() for axis in grid))
     rows = rows[rows.day <= panel.last_day]
-    scored = rows.at(history.seen, rows.day) & ~rows.at(history.anomalous, rows.day)
+    scored = rows.at(builder.learnable, rows.day)
     scored &= ~rest_days(panel)[panel.store_of[rows.series], rows.day]
     return rows[scored & (rows.at(history.level, rows.cutoff) > 0) & ~rows.at(history.shut, rows.cutoff)]

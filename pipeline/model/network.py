@@ -7,20 +7,22 @@ NumPy, which spares a daily run TensorFlow's start-up. An ensemble's members are
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 from scipy.special import ndtri
 
-from pipeline.features.inputs import Inputs
 from pipeline.features.static import EMBEDDING_SIZE
+
+_LARGEST_EXPONENT = 4  # 55 times the anchor
 
 
 @dataclass(frozen=True)
 class Operations:
     relu: Callable[[Any], Any]
     softplus: Callable[[Any], Any]
+    exp: Callable[[Any], Any]
     split: Callable[[Any, list[int]], Any]  # along the last axis, by sizes
     reshape: Callable[[Any, list[int]], Any]
     gather: Callable[[Any, Any], Any]  # rows of a matrix
@@ -29,6 +31,7 @@ class Operations:
 NUMPY = Operations(
     relu=lambda values: np.maximum(values, 0),
     softplus=lambda values: np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values))),
+    exp=np.exp,
     split=lambda values, sizes: np.split(values, np.cumsum(sizes)[:-1], axis=-1),
     reshape=np.reshape,
     gather=lambda table, rows: table[rows],
@@ -48,6 +51,8 @@ class Architecture(BaseModel, frozen=True):
     width: int
     members: int
     joint: bool  # otherwise each member is one network for each quantile
+    logarithmic: bool = False  # the outputs' scale
+    adapts: bool = False  # it corrects an earlier forecast, and not the anchor
 
     @property
     def networks(self) -> int:
@@ -59,10 +64,17 @@ class Architecture(BaseModel, frozen=True):
         return len(self.alphas) + 1
 
     @property
+    def starts(self) -> int:
+        """The columns of `Feed.starts`."""
+        return 2 + self.adapts * (len(self.alphas) + 2)
+
+    @property
     def shapes(self) -> dict[str, list[int]]:
         # Every block reads the context, and so does a linear path straight to the outputs.
         readers = self.blocks * self.width + self.outputs
         shapes = {"context": [self.dense, readers]}
+        if self.adapts:
+            shapes["start"] = [2, readers]
         if self.vocabularies:
             shapes["embeddings"] = [sum(self.vocabularies), EMBEDDING_SIZE]
         if len(self.vocabularies) > self.tuned_words:
@@ -90,35 +102,74 @@ class Architecture(BaseModel, frozen=True):
         return (codes + starts[:-1] + starts[-1] * np.arange(self.networks)[:, None, None]).astype(np.int32)
 
 
-def initial_weights(architecture: Architecture, random: np.random.Generator, breadth: float = 1) -> np.ndarray:
-    """Untrained, the network gives the anchor and a normal spread, with a deviation of `breadth` usual errors."""
+def initial_weights(architecture: Architecture, random: np.random.Generator) -> np.ndarray:
+    """Untrained, the network gives the forecast that it adapts, or else the anchor and a normal spread."""
     parts = []
     for name, shape in architecture.shapes.items():
         kind = name.partition("_")[0]
-        spread = {"embeddings": 0.1, "bias": 0, "forecast": 0, "embedded": 0.2}.get(kind, 1 / math.sqrt(shape[1]))
+        spread = {"embeddings": 0.1, "bias": 0, "forecast": 0, "embedded": 0.2, "start": 0.2}.get(
+            kind, 1 / math.sqrt(shape[1])
+        )
         part = random.normal(0, spread, shape)
-        if kind in ("context", "embedded"):
+        if kind in ("context", "embedded", "start"):
             part[..., -architecture.outputs :] = 0
-        if kind == "context":
-            part[:, 0, 2 - architecture.outputs :] = math.log(2**breadth - 1)  # from the constant input to the gaps
         if kind == "embeddings" and architecture.tuned_words:
             part[:, -sum(architecture.vocabularies[-architecture.tuned_words :]) :] = 0
         parts.append(part.ravel())
     return np.concatenate(parts).astype(np.float32)
 
 
-def forward(
-    architecture: Architecture, flat: Any, window: Any, dense: Any, table_rows: Any, scales: Any, ops: Operations
-) -> Any:
+def scaled(architecture: Architecture, flat: np.ndarray, share: float) -> np.ndarray:
+    """The weights that make only a `share` of the same correction."""
+    shapes, flat = architecture.shapes, flat.copy()
+    parts = NUMPY.split(flat, [math.prod(shape) for shape in shapes.values()])
+    for (name, shape), part in zip(shapes.items(), parts, strict=True):
+        if name.startswith(("context", "embedded", "start", "forecast")):
+            part.reshape(shape)[..., -architecture.outputs :] *= share
+    return flat
+
+
+class Feed(NamedTuple):
+    """What the network reads, by row. In training the members' axis comes first.
+
+    `starts` is what it corrects: the anchor's value and its size (its `base` on the logarithmic scale) in errors, and
+    then, if it adapts an earlier forecast, the columns of `start_columns`.
+    """
+
+    window: Any
+    dense: Any
+    table_rows: Any
+    starts: Any
+
+
+def start_columns(median: np.ndarray, spread: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """A forecast to adapt: its median, then the two inputs that describe it, then its gaps per unit of normal score."""
+    return np.column_stack([median, median.clip(-4, 4), np.log(spread), gaps])
+
+
+def forward(architecture: Architecture, flat: Any, feed: Feed, ops: Operations) -> Any:
     """[network, row, quantile] in units of the anchor's error, ascending, and not yet floored at zero."""
+    anchor, size, _ = ops.split(feed.starts, [1, 1, architecture.starts - 2])
+    distance = deviations(architecture, flat, feed, ops)
+    if not architecture.logarithmic:
+        return anchor + distance
+    return anchor - size + size * ops.exp(_LARGEST_EXPONENT - ops.relu(_LARGEST_EXPONENT - distance / size))
+
+
+def deviations(architecture: Architecture, flat: Any, feed: Feed, ops: Operations) -> Any:
+    """[network, row, quantile]: how far each quantile is from the anchor, as `Anchor.measure` has it."""
     shapes = architecture.shapes
     parts = ops.split(flat, [math.prod(shape) for shape in shapes.values()])
     weights = {name: ops.reshape(part, shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
-    context = dense @ weights["context"]
+    _, size, start = ops.split(feed.starts, [1, 1, architecture.starts - 2])
+    context = feed.dense @ weights["context"]
+    if architecture.adapts:
+        median, summary, first_gaps = ops.split(start, [1, 2, architecture.outputs - 2])
+        context = context + summary @ weights["start"]
     if architecture.vocabularies:
-        context = context + _embedded(architecture, weights, table_rows, ops)
+        context = context + _embedded(architecture, weights, feed.table_rows, ops)
     *block_contexts, forecast = ops.split(context, [architecture.width] * architecture.blocks + [architecture.outputs])
-    residual = window
+    residual = feed.window
     for block, block_context in enumerate(block_contexts):
         hidden = ops.relu(residual @ weights[f"window_{block}"] + block_context)
         hidden = ops.relu(hidden @ weights[f"hidden_{block}"] + weights[f"bias_{block}"])
@@ -126,8 +177,11 @@ def forward(
         if f"backcast_{block}" in weights:
             residual = residual - hidden @ weights[f"backcast_{block}"]
     shift, growth, gaps = ops.split(forecast, [1, 1, architecture.outputs - 2])
-    anchor, size = ops.split(scales, [1, 1])
-    return anchor + shift + 0.1 * size * growth + ops.softplus(gaps) @ _ladder(architecture.alphas)
+    gaps = ops.softplus(gaps)
+    if architecture.adapts:
+        _, log_spread = ops.split(summary, [1, 1])
+        shift, gaps = median + shift * ops.exp(log_spread), gaps * first_gaps
+    return shift + 0.1 * size * growth + gaps @ _ladder(architecture.alphas)
 
 
 def _embedded(architecture: Architecture, weights: dict[str, Any], table_rows: Any, ops: Operations) -> Any:
@@ -150,10 +204,9 @@ def _ladder(alphas: tuple[float, ...]) -> np.ndarray:
     return (sign * np.diff(ndtri(alphas))[:, None] / math.log(2)).astype(np.float32)
 
 
-def predict_quantiles(architecture: Architecture, weights: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """[row, quantile] in units sold: the members' mean, ascending and never negative."""
-    table_rows = architecture.table_rows(inputs.codes)
-    each = forward(architecture, weights, inputs.window, inputs.dense, table_rows, inputs.scales, NUMPY)
+def predict_quantiles(architecture: Architecture, weights: np.ndarray, feed: Feed) -> np.ndarray:
+    """[row, quantile] in units of the anchor's error: the members' mean, ascending and never negative."""
+    each = forward(architecture, weights, feed, NUMPY)
     mean = (each * architecture.responsibility).sum(axis=0) / architecture.members
     # Only separately trained networks can disagree about the order.
-    return np.maximum(np.sort(mean, axis=1), 0) * inputs.anchor.error[:, None]
+    return np.maximum(np.sort(mean, axis=1), 0)

@@ -51,11 +51,13 @@ def borrowed_quantiles(
 
 
 def widened(quantiles: np.ndarray, variance: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """Adds doubt about each series' log level to quantiles of [series, horizon, quantile]."""
+    """Adds doubt about log sales, by series or by series and horizon, to quantiles of [series, horizon, quantile]."""
     median = np.maximum(quantiles[..., len(alphas) // 2, None], 0.1 * quantiles[..., -1:]) + 1e-30
     distance = np.log(np.maximum(quantiles, 1e-30) / median)
     scores = ndtri(alphas)
-    stretch = np.sqrt(distance**2 + scores**2 * variance[:, None, None]) - np.abs(distance)
+    stretch = np.sqrt(distance**2 + scores**2 * variance.reshape(variance.shape + (1,) * (3 - variance.ndim))) - np.abs(
+        distance
+    )
     return np.sort(quantiles * np.exp(np.sign(scores) * stretch), axis=-1)
 
 

@@ -14,7 +14,7 @@ class Sampler:
     def __init__(self, builder: InputBuilder, first_day: int, last_day: int, horizon: int) -> None:
         history = self.history = builder.history
         self.horizon = horizon
-        usable = history.seen & ~history.anomalous
+        usable = builder.learnable
         usable[:, 1:] &= history.levels[90][:, :-1] > 0
         usable[:, : max(first_day, 1)] = usable[:, last_day + 1 :] = False
         self.series, self.day = (index.astype(np.int32) for index in np.nonzero(usable))
@@ -30,7 +30,9 @@ class Sampler:
 
     def draw(self, count: int, odds: np.ndarray, random: np.random.Generator) -> Rows:
         cells = draw_by(odds, count, random)
-        return self._rows(cells, random.integers(1, self.horizon + 1, count))
+        rows = self._rows(cells, random.integers(1, self.horizon + 1, count))
+        # In a shop's first days, every cutoff drawn may lie before its first sale. The day before never does.
+        return rows if len(rows) else Rows(self.series[cells].astype(int), self.day[cells] - 1, np.ones(count, int))
 
     def spread_evenly(self, most: int, random: np.random.Generator) -> Rows:
         """Every day at every horizon, or a random `most` of those."""

@@ -18,11 +18,12 @@ from pipeline.model.dependence import Dependence
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.migrations import upgraded, upgraded_offsets
 from pipeline.model.network import Architecture
+from pipeline.model.prior import Prior
 from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 
 # Raise a version, and migrate the older ones on loading, whenever the files change. Inputs have their own versions.
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 CALIBRATION_FORMAT = 2
 # The rest describe one installation, such as its schedules, and have no place in a model.
 MODEL_SETTINGS = {
@@ -47,6 +48,8 @@ def save_forecaster(forecaster: Forecaster, folder: Path) -> None:
     }
     folder.mkdir(parents=True, exist_ok=True)
     _save_arrays(folder / "weights.npz", {"weights": forecaster.weights})
+    if forecaster.prior:
+        _save_arrays(folder / "prior.npz", forecaster.prior.arrays())
     save_calibration(forecaster.calibration, folder / "calibration.npz")
     # Last, so that a folder with this file is complete.
     with atomic_path(folder / "model.json") as draft:
@@ -58,14 +61,17 @@ def load_forecaster(folder: Path) -> Forecaster:
         description = json.loads((folder / "model.json").read_text(encoding="utf-8"))
         check_format(description["format"], MODEL_FORMAT, folder)
         description = upgraded(description)
+        architecture = Architecture.model_validate(description["architecture"])
+        prior = Prior.from_arrays(_load_arrays(folder / "prior.npz")) if architecture.adapts else None
         return Forecaster(
             settings=Settings.model_validate(description["settings"]),
             layout=Layout.model_validate(description["layout"]),
             trained_from=pd.Timestamp(description["trained_from"]) if description["trained_from"] else None,
             trained_through=pd.Timestamp(description["trained_through"]),
             encoding=Encoding.model_validate(description["encoding"]),
-            architecture=Architecture.model_validate(description["architecture"]),
+            architecture=architecture,
             weights=_load_arrays(folder / "weights.npz")["weights"],
+            prior=prior,
             calibration=load_calibration(folder / "calibration.npz"),
             dependence=Dependence.model_validate(description["dependence"]),
             epochs=[Epoch.model_validate(epoch) for epoch in description["epochs"]],

@@ -1,25 +1,26 @@
-"""Fitting the network: epochs, early stopping on the latest days, and a last fit that takes those days in."""
+"""Fitting the shop's stack: epochs, early stopping on the latest days, and a last fit that takes those days in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
 
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
+from pipeline.model.adaptation import trusted_share
 from pipeline.model.capacity import capacity_for
 from pipeline.model.descent import Descent, Pace, descend, load_tensorflow
 from pipeline.model.loss import asymmetric_loss
-from pipeline.model.network import Architecture, initial_weights, predict_quantiles
+from pipeline.model.network import Architecture, initial_weights, predict_quantiles, scaled
+from pipeline.model.prior import shipped_prior
 from pipeline.model.sampling import Sampler, draw_by
+from pipeline.model.stacks import Stacks
 from pipeline.quantiles import alphas_of
 from pipeline.settings import Settings
 
-FEWEST_TRAINING_DAYS = 100  # over all series
-_VALIDATION_ROWS = 6000
-# A normal deviation is 1.25 mean errors; the rest allows for longer horizons and a level that is barely known.
-_UNTRAINED_BREADTH = 1.7
+_VALIDATION_ROWS = 2500
 # A few weeks are a noisy judge, so a later epoch wins unless its loss is this much above the lowest.
 _TOLERANCE = 0.01
 _FINAL_RATES = (0.3, 0.2, 0.15)  # of the first learning rate, one for each epoch of the last fit
@@ -40,11 +41,10 @@ OnEpoch = Callable[[Epoch], None]
 
 @dataclass(frozen=True)
 class Trained:
-    """`held_out_weights` have not seen the days from `validation_start` on. No `epochs` means too little data."""
+    """`held_out` has not seen the days from `validation_start` on. No `epochs` means too little data."""
 
-    architecture: Architecture
-    weights: np.ndarray
-    held_out_weights: np.ndarray
+    stacks: Stacks
+    held_out: Stacks
     validation_start: int
     epochs: list[Epoch]
 
@@ -53,30 +53,33 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     random = np.random.default_rng(settings.seed)
     options, last_day = settings.training, builder.panel.last_day
     everything = Sampler(builder, 0, last_day, settings.horizon)
-    capacity = capacity_for(len(everything), settings)
+    prior = shipped_prior() if builder.encoding.pretrained else None
+    capacity = capacity_for(len(everything), settings, adapting=prior is not None)
     architecture = _architecture(builder, settings, capacity.width)
-    state = best = Descent.start(initial_weights(architecture, random))
+    untrained = Stacks(architecture, initial_weights(architecture, random), prior)
+    state = best = Descent.start(untrained.weights)
     days = np.unique(everything.day)
     start = int(days[-max(min(options.validation_days, len(days) // 4), 1)]) if len(days) else 0
     earlier = Sampler(builder, 0, start - 1, settings.horizon)
     later = Sampler(builder, start, last_day, settings.horizon)
     held_out = later.spread_evenly(_VALIDATION_ROWS, random)
-    if len(earlier) < FEWEST_TRAINING_DAYS or len(days) < 2 * settings.horizon or not len(held_out):
-        cautious = initial_weights(architecture, random, _UNTRAINED_BREADTH)
-        return Trained(architecture, cautious, cautious, start, [])
+    if not (len(earlier) and len(held_out)):
+        return Trained(untrained, untrained, start, [])
 
     load_tensorflow(options.threads)
-    validate = _validator(builder, architecture, later, held_out)
+    validate = _validator(builder, untrained, later, held_out)
     epochs: list[Epoch] = []
 
     def run(state: Descent, sampler: Sampler, odds: np.ndarray, rate: float, validating: bool) -> Descent:
         steps = capacity.steps_per_epoch
-        rows = sampler.draw(steps * options.batch_size, odds, random)
+        rows = sampler.draw(-(-steps * options.batch_size // capacity.passes), odds, random)
         inputs = builder.gather(rows, random, capacity.input_noise)
         shape = steps, architecture.networks, options.batch_size
         picks = draw_by(np.cumsum(sampler.importance(rows, inputs), dtype=float), int(np.prod(shape)), random)
-        demand, pace = rows.at(builder.history.demand, rows.day), Pace(rate, capacity.weight_decay, 0.5 / steps)
-        state, loss = descend(architecture, state, inputs, demand, random.permutation(picks).reshape(shape), pace)
+        demand = rows.at(builder.history.demand, rows.day) / inputs.anchor.error
+        pace = Pace(rate, capacity.weight_decay, 0.5 / steps)
+        batches = random.permutation(picks).reshape(shape)
+        state, loss = descend(architecture, state, untrained.feed(inputs), demand, batches, pace)
         checked = validate(state.average) if validating else None
         epochs.append(Epoch(number=len(epochs) + 1, learning_rate=rate, loss=loss, validation_loss=checked))
         if on_epoch:
@@ -96,9 +99,11 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     state = best
     if options.final_fit:
         odds = everything.odds(options.special_day_boost, _FINAL_AGE_HALF_LIFE)
-        for share in _FINAL_RATES:
-            state = run(state, everything, odds, options.learning_rate * share, False)
-    return Trained(architecture, state.average, best.average, start, epochs)
+        for factor in _FINAL_RATES:
+            state = run(state, everything, odds, options.learning_rate * factor, False)
+    share = trusted_share(partial(validate, best.average), len(everything), later.day) if prior else 1
+    final, checked_on = (replace(untrained, weights=scaled(architecture, end.average, share)) for end in (state, best))
+    return Trained(final, checked_on, start, epochs)
 
 
 def _architecture(builder: InputBuilder, settings: Settings, width: int) -> Architecture:
@@ -115,18 +120,19 @@ def _architecture(builder: InputBuilder, settings: Settings, width: int) -> Arch
         width=width,
         members=settings.network.members,
         joint=settings.network.joint,
+        logarithmic=builder.encoding.pretrained,
+        adapts=builder.encoding.pretrained,
     )
 
 
-def _validator(
-    builder: InputBuilder, architecture: Architecture, sampler: Sampler, rows: Rows
-) -> Callable[[np.ndarray], float]:
+def _validator(builder: InputBuilder, stacks: Stacks, sampler: Sampler, rows: Rows) -> Callable[..., float]:
     inputs = builder.gather(rows)
-    demand, importance = rows.at(builder.history.demand, rows.day)[:, None], sampler.importance(rows, inputs)
+    demand = rows.at(builder.history.demand, rows.day) / inputs.anchor.error
+    feed, importance = stacks.feed(inputs), sampler.importance(rows, inputs)
 
-    def validate(weights: np.ndarray) -> float:
-        quantiles = predict_quantiles(architecture, weights, inputs)
-        losses = asymmetric_loss(demand, quantiles, np.array(architecture.alphas)).mean(axis=1)
-        return float(np.average(losses / inputs.anchor.error, weights=importance))
+    def validate(weights: np.ndarray, share: float = 1) -> float:
+        quantiles = predict_quantiles(stacks.architecture, scaled(stacks.architecture, weights, share), feed)
+        losses = asymmetric_loss(demand[:, None], quantiles, np.array(stacks.architecture.alphas)).mean(axis=1)
+        return float(np.average(losses, weights=importance))
 
     return validate

@@ -34,6 +34,7 @@ class Features(Section):
 
 
 class Network(Section):
+    pretrained: bool = True
     blocks: int = Field(2, ge=1, le=8)
     width: int | None = Field(None, ge=4, le=1024)
     members: int = Field(4, ge=1, le=32)

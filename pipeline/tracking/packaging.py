@@ -22,6 +22,7 @@ PACKAGE_FORMAT = 1
 _EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
 # Every version holds a copy of the code, and those within reach of a rollback are kept for ever.
 _UNUSED_CODE = ("example", "reading", "validation", "decisions", "evaluation", "lifecycle", "reporting", "store")
+_UNUSED_PRIOR = ("pretraining", "prior.npz")  # the model has its own copy of the weights
 _NOT_FOR_SERVING = {
     "great-expectations",
     "jinja2",
@@ -42,7 +43,7 @@ def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
         (folder / "tables").mkdir()
         for name, table in present(tables).items():
             table.to_parquet(folder / "tables" / f"{name}.parquet", index=False, compression="zstd")
-        unused = shutil.ignore_patterns("__pycache__", *_UNUSED_CODE)
+        unused = shutil.ignore_patterns("__pycache__", *_UNUSED_CODE, *_UNUSED_PRIOR)
         shutil.copytree(here.parent, folder / "pipeline", ignore=unused)
         mlflow.pyfunc.save_model(
             str(destination),

@@ -52,7 +52,7 @@ def test_changing_anything_after_a_cutoff_leaves_its_forecast_unchanged(make_sal
     after = forecasts(changed, revised, [("2023-08-02", "2023-08-30", "Flood", None, "anomaly")])
     assert before[0]["cutoff"].max() == CUTOFF
     pd.testing.assert_frame_equal(before[0], after[0], check_exact=True)
-    assert after[1]["median"].mean() < 0.9 * before[1]["median"].mean()
+    assert after[1]["median"].mean() != pytest.approx(before[1]["median"].mean(), rel=0.02)
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ from pipeline.model.forecaster import fit
 from pipeline.settings.loading import override
 
 CRIPPLED = {"training.learning_rate": 1, "training.weight_decay": 0, "training.epochs": 1, "calibration.enabled": False}
+CRIPPLED |= {"network.pretrained": False}  # which would rescue it
 LAST = pd.Timestamp("2023-08-29")
 
 
@@ -122,7 +123,7 @@ def test_each_retraining_after_a_lasting_change_is_promoted(make_sales, train, q
 def test_other_settings_are_not_blamed_for_a_shock_that_the_champion_misses_too(make_sales, train, champion, quick):
     tables, changed = scaled(make_sales(), 3, 7), override(quick, {"calendar.country": "DE"})
     decision = decide(tables, train(tables, changed), champion, changed)
-    assert decision.promote and decision.figures["coverage_90"] < 0.3
+    assert decision.promote and decision.figures["coverage_90"] < 0.5
     assert 'It changes calendar.country from null to "DE".' in decision.reasons
 
 

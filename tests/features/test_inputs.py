@@ -10,6 +10,7 @@ from pipeline.features.encoding import fit_encoding
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
 from pipeline.features.words import word_vector
+from pipeline.model.prior import anchored
 from pipeline.model.sampling import Sampler
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.settings import Settings
@@ -24,20 +25,25 @@ def inputs_of(panel, rows, encoding=None, **features):
     return InputBuilder(panel, encoding or fit_encoding(panel, settings), settings).gather(rows)
 
 
-def rows_at(cutoff):
-    return Rows(np.repeat(np.arange(4), 14), np.full(56, cutoff), np.tile(np.arange(1, 15), 4))
+def rows_at(cutoff, horizon=14):
+    return Rows(np.repeat(np.arange(4), horizon), np.full(4 * horizon, cutoff), np.tile(np.arange(1, horizon + 1), 4))
 
 
+@pytest.mark.parametrize("pretrained", [True, False])
 @pytest.mark.parametrize("cutoff", [3, 50, 415, 470])
-def test_a_training_row_sees_just_what_a_forecast_from_its_cutoff_would(make_sales, make_panel, cutoff):
-    sales = make_sales(days=500).assign(promotion=lambda rows: rows.index % 5 == 0)
-    weather = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=520), "rain": np.arange(520) % 11})
-    panel = make_panel(sales, Settings(known_ahead=["promotion"]), calendar=FAIRS, weather=weather)
-    encoding = fit_encoding(panel, Features())
-    whole = inputs_of(panel, rows_at(cutoff), encoding)
-    cut = inputs_of(panel.cut(panel.date_of(cutoff)), rows_at(cutoff), encoding)
-    for part in "dense", "window", "scales":
+def test_a_training_row_sees_just_what_a_forecast_from_its_cutoff_would(make_sales, make_panel, cutoff, pretrained):
+    sales = make_sales(days=540).assign(promotion=lambda rows: rows.index % 5 == 0)
+    weather = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=560), "rain": np.arange(560) % 11})
+    calendar = [*FAIRS, ("2023-02-10", "2023-02-25", "Recess", None, "event")]
+    panel = make_panel(sales, Settings(known_ahead=["promotion"], horizon=63), calendar=calendar, weather=weather)
+    encoding, rows = fit_encoding(panel, Features(), pretrained), rows_at(cutoff, horizon=63)
+    whole, cut = (inputs_of(known, rows, encoding) for known in (panel, panel.cut(panel.date_of(cutoff))))
+    for part in "dense", "window":
         np.testing.assert_allclose(getattr(whole, part), getattr(cut, part), atol=2e-3)
+    np.testing.assert_allclose(anchored(whole.anchor), anchored(cut.anchor), atol=2e-3)
+    np.testing.assert_allclose(whole.standout, cut.standout, atol=2e-3)
+    for name, columns in whole.universal.items():
+        np.testing.assert_allclose(columns, cut.universal[name], atol=2e-3, err_msg=name)
 
 
 def test_each_representation_takes_its_own_form(make_sales, make_panel):

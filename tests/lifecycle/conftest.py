@@ -1,6 +1,7 @@
 """A model's life with no server: the real rules and store, and a registry in memory."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -102,10 +103,11 @@ def small():
 
 @pytest.fixture(scope="session")
 def make_life(tmp_path_factory, train):
-    """Give it under a hundred days over all series. No network is then trained, and a fit takes milliseconds."""
+    """Its networks skip the descent, so that a fit takes milliseconds. The rules under test do not depend on it."""
 
-    def fit(*arguments):
-        model = train(*arguments)
+    def fit(tables, settings, *arguments):
+        with patch("pipeline.model.training.Sampler.spread_evenly", return_value=[]):
+            model = train(tables, settings, *arguments)
         assert not model.epochs
         return replace(model, epochs=[Epoch(number=1, learning_rate=1, loss=1, validation_loss=None)])
 

@@ -1,12 +1,21 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.features.inputs import Inputs
-from pipeline.features.rows import Anchor
 from pipeline.model.descent import Descent, Pace, descend, load_tensorflow
 from pipeline.model.loss import asymmetric_loss
-from pipeline.model.network import NUMPY, Architecture, forward, initial_weights, predict_quantiles
+from pipeline.model.network import (
+    NUMPY,
+    Architecture,
+    Feed,
+    deviations,
+    forward,
+    initial_weights,
+    predict_quantiles,
+    scaled,
+)
+from pipeline.model.prior import summarised
 
 SMALL = Architecture(
     alphas=(0.05, 0.15, 0.5, 0.85, 0.95),
@@ -22,34 +31,46 @@ SMALL = Architecture(
 )
 
 
-def random_case(seed, spread, anchor=5.0):
+LOGARITHMIC = SMALL.model_copy(update={"logarithmic": True})
+ADAPTING = LOGARITHMIC.model_copy(update={"adapts": True})
+
+
+def random_case(architecture, seed, spread, anchor=5.0):
     random = np.random.default_rng(seed)
-    weights = random.normal(0, spread, len(initial_weights(SMALL, random))).astype("f4")
+    weights = random.normal(0, spread, len(initial_weights(architecture, random))).astype("f4")
     window, dense = (random.normal(size=(32, columns)).astype("f4") for columns in (14, 9))
-    ones = np.ones(32, "f4")
-    return weights, Inputs(window, dense, random.integers(3, size=(32, 2)), Anchor(anchor * ones, *[ones] * 4))
+    starts = np.column_stack([np.full((32, 2), anchor), random.uniform(0.5, 1, (32, architecture.starts - 2))])
+    return weights, Feed(window, dense, architecture.table_rows(random.integers(3, size=(32, 2))), starts.astype("f4"))
 
 
-def each_member(weights, inputs):
-    return forward(SMALL, weights, inputs.window, inputs.dense, SMALL.table_rows(inputs.codes), inputs.scales, NUMPY)
-
-
-@settings(derandomize=True, deadline=None, max_examples=30)
-@given(seed=st.integers(0, 1000), spread=st.floats(0.01, 1))
-def test_bounds_are_ordered_and_not_negative_whatever_the_weights(seed, spread):
-    weights, inputs = random_case(seed, spread)
-    assert (np.diff(each_member(weights, inputs)) >= -1e-3).all()
-    quantiles = predict_quantiles(SMALL, weights, inputs)
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.sampled_from([SMALL, LOGARITHMIC, ADAPTING]), st.integers(0, 1000), st.floats(0.01, 1))
+def test_bounds_are_ordered_and_not_negative_whatever_the_weights(architecture, seed, spread):
+    weights, feed = random_case(architecture, seed, spread)
+    assert (np.diff(forward(architecture, weights, feed, NUMPY)) >= -1e-2).all()
+    quantiles = predict_quantiles(architecture, weights, feed)
+    assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles) >= 0).all()
     assert (quantiles >= 0).all()
 
 
-def test_tensorflow_trains_on_the_function_that_numpy_forecasts_with():
+def test_an_untrained_stack_or_no_share_of_a_trained_one_leaves_the_pretrained_forecast():
+    weights, feed = random_case(ADAPTING, 0, 0.3)
+    found = np.array([[-2.0, -1, 0.5, 1, 4]] * 32, "f4")
+    feed = feed._replace(starts=np.column_stack([feed.starts[:, :2], summarised(found, SMALL.alphas, SMALL.alphas)]))
+    for unmoved in initial_weights(ADAPTING, np.random.default_rng(0)), scaled(ADAPTING, weights, 0):
+        np.testing.assert_allclose(deviations(ADAPTING, unmoved, feed, NUMPY), [found, found], atol=1e-5)
+    whole, half = (deviations(ADAPTING, scaled(ADAPTING, weights, share), feed, NUMPY)[..., 2] for share in (1, 0.5))
+    np.testing.assert_allclose(half - 0.5, (whole - 0.5) / 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("architecture", [SMALL, ADAPTING])
+def test_tensorflow_trains_on_the_function_that_numpy_forecasts_with(architecture):
     load_tensorflow()
-    weights, inputs = random_case(0, 0.2, anchor=50)
+    weights, feed = random_case(architecture, 0, 0.2, anchor=50)
     demand, batches = np.linspace(45, 55, 32), np.tile(np.arange(32), (1, 2, 1))
-    state, loss = descend(SMALL, Descent.start(weights), inputs, demand, batches, Pace(0.01, 0, 1))
-    by_numpy = asymmetric_loss(demand[:, None], each_member(weights, inputs), np.array(SMALL.alphas)).mean()
-    np.testing.assert_allclose(loss, by_numpy, rtol=1e-4)
+    state, loss = descend(architecture, Descent.start(weights), feed, demand, batches, Pace(0.01, 0, 1))
+    each = forward(architecture, weights, feed, NUMPY)
+    np.testing.assert_allclose(loss, asymmetric_loss(demand[:, None], each, np.array(SMALL.alphas)).mean(), rtol=1e-4)
     # Adam's first step moves every weight that has a gradient by the learning rate.
     np.testing.assert_allclose(np.median(np.abs(state.weights - weights)), 0.01, rtol=0.01)

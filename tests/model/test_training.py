@@ -11,21 +11,29 @@ from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
 
-@pytest.mark.parametrize("joint", [True, False])
-def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(train, joint):
+@pytest.mark.parametrize(("joint", "pretrained"), [(True, False), (False, False), (True, True)])
+def test_known_quantiles_are_recovered_where_the_noise_varies_with_a_feature(train, joint, pretrained):
     random = np.random.default_rng(0)
     sales = pd.MultiIndex.from_product([pd.date_range("2022-01-01", periods=714), list("abcdefghijklmnop")])
     sales = sales.to_frame(index=False, name=["date", "store"]).assign(offer=random.integers(2, size=len(sales)))
     sales["sales"] = random.normal(100 + 30 * sales["offer"], 5 + 15 * sales["offer"])
     changes = {"network.joint": joint, "network.members": 1, "calibration.enabled": False, "support_levels": []}
-    changes |= {"training.input_noise": 0, "training.steps_per_epoch": 50}
+    changes |= {"training.input_noise": 0, "training.steps_per_epoch": 50, "network.pretrained": pretrained}
     settings = override(Settings(known_ahead=["offer"], levels=[80]), changes)
     tables, cutoff = Tables(sales), sales["date"].max() - pd.Timedelta(days=14)
     rows = train(tables, settings, cutoff).predict(tables, cutoff).rows.merge(sales)
     for offer, days in rows.groupby("offer"):
         truth = norm(100 + 30 * offer, 5 + 15 * offer)
         for column, alpha in quantile_columns([80]).items():
-            assert days[column].mean() == pytest.approx(truth.ppf(alpha), abs=0.35 * truth.std())
+            assert days[column].mean() == pytest.approx(
+                truth.ppf(alpha), abs=(0.8 if pretrained else 0.35) * truth.std()
+            )
+
+
+def test_three_days_train_even_if_no_cutoff_drawn_has_sales_before_it(make_sales, train, quick):
+    tiny = {"horizon": 63, "training": {"batch_size": 8, "steps_per_epoch": 1, "epochs": 5}}
+    model = train(Tables(make_sales(days=3)), override(quick, tiny))
+    assert model.epochs and model.is_finite
 
 
 def test_one_seed_gives_one_result_and_another_seed_another(make_sales, train, quick):

@@ -1,7 +1,7 @@
 """What a block of inputs is, and what it has to work with."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,6 +9,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from pipeline.data.panel import Panel
+from pipeline.features.almanac import Almanac
+from pipeline.features.filters import group_sum
+from pipeline.features.hindsight import Hindsight
 from pipeline.features.history import History
 from pipeline.features.peers import Peers
 from pipeline.features.rows import Anchor, Rows
@@ -16,6 +19,8 @@ from pipeline.features.scaling import Scaler
 from pipeline.features.sell_outs import TradingCurve
 from pipeline.features.static import Descriptions, describe
 from pipeline.settings.model import FeatureGroup, Features
+
+_BUSY_STORE = 5  # sales a day. With fewer, a day without any is no sign of a closure.
 
 
 class State(BaseModel, frozen=True):
@@ -34,6 +39,7 @@ class Past:
     history: History
     trading_curve: TradingCurve | None
     settings: Features
+    off_sale: np.ndarray  # [series, day]: zeros that the history leaves out
 
     @cached_property
     def dates(self) -> np.ndarray:
@@ -42,13 +48,40 @@ class Past:
         return first + np.arange(self.panel.last_day + 1 + self.panel.layout.reach)
 
     @cached_property
+    def almanac(self) -> Almanac:
+        return Almanac(self.dates)
+
+    @property
     def weekday(self) -> np.ndarray:
-        """[day]: Monday is 0."""
-        return (self.dates.astype(int) + 3) % 7
+        return self.almanac.weekday
 
     @cached_property
     def everyone(self) -> Peers:
         return Peers(self.history, np.zeros(len(self.panel.series), int))
+
+    @cached_property
+    def by_store_and_product(self) -> tuple[Peers, Peers]:
+        """Where there is only one store or only one product, such a group would be one series, so it is all."""
+        panel = self.panel
+        if len(panel.stores) == 1 or len(panel.products) == 1:
+            return self.everyone, self.everyone
+        return Peers(self.history, panel.store_of), Peers(self.history, panel.product_of)
+
+    @cached_property
+    def hindsight(self) -> Hindsight:
+        return Hindsight(self.history, self.idle, self.off_sale, [self.everyone, self.by_store_and_product[1]])
+
+    @cached_property
+    def feast(self) -> np.ndarray:
+        """[store, day], to the end of the longest horizon: an event or a great feast."""
+        return (self.panel.special.event[:, : len(self.dates)] > 0) | self.almanac.great_feast
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """[series, day]: the store wrote zeros for a feast, so it was shut, as the chance of opening learns."""
+        history, store_of = self.history, self.panel.store_of
+        blank = (group_sum(history.demand, store_of) == 0) & self.feast[:, : self.panel.last_day + 1]
+        return (blank & (group_sum(history.levels[90], store_of) > _BUSY_STORE))[store_of] & history.seen
 
     @cached_property
     def described(self) -> Descriptions:
@@ -61,22 +94,36 @@ class Batch:
 
     rows: Rows
     anchor: Anchor
-    window_days: np.ndarray  # [day before the cutoff, row]
+    window: np.ndarray  # [day before the cutoff, row]: how far each day was from the anchor's view of it
+    window_days: np.ndarray  # the same shape
     window_weight: np.ndarray  # the same shape: how far each of those days counts
     random: np.random.Generator | None = None
     noise: float = 0
+    # Blocks add here the effects that earlier days have proved. The largest is where the pretrained stack starts.
+    standouts: list[np.ndarray] = field(default_factory=list)
 
     def hidden(self, share: float = 0.1) -> np.ndarray:
         """[row]: the training rows that must do without an input, so that its absence is learnt."""
         count = len(self.rows)
         return np.zeros(count, bool) if self.random is None else self.random.random(count) < share
 
+    @cached_property
+    def unplanned(self) -> np.ndarray:
+        """[row]: those that must do without the coming values of the known-ahead columns."""
+        return self.hidden(0.04)
+
+    @cached_property
+    def without_weather(self) -> np.ndarray:
+        return self.hidden()
+
     def blurred(self, columns: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
         """With noise in training. Inputs that could single out one day need it, so that none is memorised."""
-        if self.random is None or not columns:
-            return columns
-        uniform = self.random.random((len(columns), len(self.rows)), np.float32) - 0.5
-        return list(np.array(columns, np.float32) + uniform * (strength * self.noise * 12**0.5))
+        return list(self.blur(np.array(columns, np.float32), strength)) if self.random and columns else columns
+
+    def blur(self, values: np.ndarray, strength: float) -> np.ndarray:
+        if self.random is None or not strength * self.noise:
+            return values
+        return values + (self.random.random(values.shape, np.float32) - 0.5) * (strength * self.noise * 12**0.5)
 
 
 class Block(ABC):
@@ -89,6 +136,10 @@ class Block(ABC):
     version: ClassVar[int] = 1
     group: ClassVar[FeatureGroup | None] = None
     state_type: ClassVar[type[State]] = State
+    # Of a universal block: how many of its first columns the shop's stack reads too, where None is all, and the
+    # strength of their input noise.
+    adapted: ClassVar[int | None] = None
+    blur: ClassVar[float] = 1
 
     @classmethod
     def fit(cls, panel: Panel, settings: Features) -> State:

@@ -39,7 +39,7 @@ class KnownAhead(Block):
         return super().groups() if self.tables else set()
 
     def hidden(self, batch: Batch) -> np.ndarray:
-        return batch.hidden(0.04)
+        return batch.unplanned
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, anchor, hidden, columns = batch.rows, batch.anchor, self.hidden(batch), []
@@ -55,7 +55,7 @@ class KnownAhead(Block):
         return columns
 
     def lacking(self, open_days: np.ndarray) -> list[str]:
-        panel, warnings = self.panel, []
+        panel, warnings, ended = self.panel, [], dict[int, list[str]]()
         days = panel.last_day + 1 + np.arange(open_days.shape[1])
         for name in self.tables:
             if name not in panel.known:
@@ -63,7 +63,13 @@ class KnownAhead(Block):
                     f"sales: the model was trained with the column '{name}', which is not there. The forecast does "
                     "without it; add the column, or train again."
                 )
-            elif (blank := open_days & np.isnan(panel.known[name][:, days])).any():
+                continue
+            unknown = np.isnan(panel.known[name][:, days])
+            planned, blank = int(np.flatnonzero(~unknown.all(axis=0)).max(initial=-1)) + 1, open_days & unknown
+            if blank[:, planned:].any():
+                ended.setdefault(planned, []).append(name)
+            blank[:, planned:] = False
+            if blank.any():
                 series = np.flatnonzero(blank.any(axis=1)).tolist()
                 gaps = listed(
                     (f"{panel.label(at)} ({name_days(panel, days[blank[at]])})" for at in series), len(series)
@@ -72,7 +78,11 @@ class KnownAhead(Block):
                     f"sales: '{name}' is missing for {gaps}. Its usual value is assumed; add rows with '{name}' and "
                     "empty sales for those days."
                 )
-        return warnings
+        return warnings + [
+            f"sales: the plan for {', '.join(map(repr, names))} is missing for {name_days(panel, days[planned:])}. "
+            "Usual values are assumed; to plan further, add rows with empty sales for those days."
+            for planned, names in ended.items()
+        ]
 
 
 class PlannedAhead(KnownAhead):

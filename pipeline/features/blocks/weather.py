@@ -12,7 +12,7 @@ from pipeline.settings.model import FeatureGroup, Features
 
 
 class Weather(Block):
-    name = group = "weather"
+    name, group = "weather", "weather"
     state_type = Scalers
 
     @classmethod
@@ -32,7 +32,7 @@ class Weather(Block):
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         """Values, and then flags for gaps."""
-        rows, hidden = batch.rows, batch.hidden()
+        rows, hidden = batch.rows, batch.without_weather
         store = self.panel.store_of[rows.series]
         expected = self.weather.expected(store, rows.day, rows.horizon)
         columns, gaps = [], []

@@ -74,9 +74,12 @@ def _shut_as_before(panel: Panel, opening: Opening) -> list[str]:
         groups = [of_store == number for number in np.flatnonzero(patterns.any(axis=1))]
         for own in groups if len(groups) <= _MOST_WARNINGS else [cells.any(axis=1)]:
             days = name_days(panel, panel.last_day + 1 + np.flatnonzero(cells[own].any(axis=0)))
+            where, year_ago = _named(panel, np.flatnonzero(own).tolist()), max(panel.last_day - 363, 0)
+            reason = f"Nothing was sold at {where} on such holidays or dates before"
+            if verdict.startswith("allows") and not (panel.sales[own[panel.store_of], :year_ago] > 0).any():
+                reason = f"The sales do not yet show whether {where} will trade on such holidays"
             warnings.append(
-                f"Nothing was sold at {_named(panel, np.flatnonzero(own).tolist())} on such holidays or dates before, "
-                f"so the forecast {verdict} on {'some of ' * (len(groups) > _MOST_WARNINGS)}{days}. "
+                f"{reason}, so the forecast {verdict} on {'some of ' * (len(groups) > _MOST_WARNINGS)}{days}. "
                 f"If it will open, {_REMEDY}."
             )
     return warnings

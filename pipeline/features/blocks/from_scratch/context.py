@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, State, trained_series
-from pipeline.features.filters import fading_sum, fading_weekday_sum
+from pipeline.features.filters import fading_mean, fading_weekday_sum
 from pipeline.features.peers import Peers
 from pipeline.settings.model import Features
 
@@ -29,13 +29,16 @@ class Context(Block):
         groups = [past.panel.store_of, past.panel.product_of] if state.by_store_and_product else []
         pools = [past.everyone, *(Peers(history, group) for group in groups)]
         self.shared = [
-            (peers, [peers.surprise * peers.weight, *(_mean(peers.surprise, peers.weight, days) for days in (3, 12))])
+            (
+                peers,
+                [peers.surprise * peers.weight, *(fading_mean(peers.surprise, peers.weight, days) for days in (3, 12))],
+            )
             for peers in pools
         ]
         weight, miss = history.weight, np.abs(history.surprise) / history.noise - 1
-        self.recent_misses = [_mean(miss, weight, days) for days in (4, 21)]
+        self.recent_misses = [fading_mean(miss, weight, days) for days in (4, 21)]
         self.weekday_miss = fading_weekday_sum(miss * weight, 12) / (fading_weekday_sum(weight, 12) + 2)
-        self.zero_shares = [_mean(history.demand == 0, weight, days) for days in (5, 40)]
+        self.zero_shares = [fading_mean(history.demand == 0, weight, days) for days in (5, 40)]
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, anchor = batch.rows, batch.anchor
@@ -63,8 +66,3 @@ class Context(Block):
             3 / np.sqrt(rows.at(history.days_seen, cutoff) + 2),
         ]
         return batch.blurred(columns)
-
-
-def _mean(values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:
-    """A recent mean that fades to 0 where there is little to go on."""
-    return fading_sum(values * weight, half_life) / (fading_sum(weight, half_life) + 0.5)

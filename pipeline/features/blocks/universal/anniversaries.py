@@ -1,0 +1,116 @@
+"""How the season turned at this point of earlier years, and how days like this one stood out."""
+
+import numpy as np
+
+from pipeline.features.almanac import MONTHS_BACK, YEARS_BACK
+from pipeline.features.blocks.base import Batch, Block, Past, State
+from pipeline.features.filters import delayed, fading_mean, fading_sum, trailing
+from pipeline.features.hindsight import REACH, centred, on_record
+from pipeline.features.history import TINY
+from pipeline.features.rows import Rows
+
+_YEAR = 364
+_YEAR_FADE, _MONTH_FADE = (0.75 ** (YEARS_BACK - 1)).astype("f4"), (0.93 ** (MONTHS_BACK - 1)).astype("f4")
+_STRETCHES = (7, 21)  # days
+# The weekly pattern changes with the season, so the same weekday in the weeks around an anniversary counts too.
+_WEEKDAYS_IN_SEASON = (_YEAR * np.array([[1], [2]]) + [-14, -7, 7]).reshape(-1, 1)
+
+
+class Anniversaries(Block):
+    name, group, adapted = "anniversaries", "last_year", 15
+
+    def __init__(self, past: Past, state: State) -> None:
+        history, hindsight = self.history, self.hindsight = past.history, past.hindsight
+        self.almanac, self.special, self.store_of = past.almanac, past.panel.special, past.panel.store_of
+        self.trusted = ~history.anomalous & (history.days_seen >= 7)
+        self.stretches = [_level(hindsight.sold, hindsight.exposure, days) for days in _STRETCHES]
+        # The kin's sales are pooled as multiples of a scale that moves too slowly to follow the season.
+        long_level = delayed(history.levels[365], 1)
+        known = self.trusted & (long_level > 0)
+        relative, exposure = np.minimum(hindsight.sold / (long_level + TINY), 8) * known, hindsight.exposure * known
+        self.seasons = []
+        for peers in hindsight.kin:
+            sold, open_for = peers.mean(relative), peers.mean(exposure)
+            now = fading_sum(sold, 7) / (fading_sum(open_for, 7) + 1e-3) * (trailing(np.add, open_for, 14) > 2)
+            self.seasons.append((peers, now, [_level(sold, open_for, days) for days in _STRETCHES]))
+        # How far the changes of the last months have repeated those of a year before.
+        change = (history.levels[4] - history.levels[28]) / (history.levels[28] + history.levels[4] + TINY)
+        change *= self.trusted & (history.days_seen >= 21)
+        before = delayed(change, _YEAR) * self.trusted
+        doubt = 2 * history.noise**2
+        self.repeat = fading_sum(change * before, 365) / (
+            fading_sum((change**2 * (before != 0) + before**2) / 2, 365) + doubt
+        )
+        self.common_repeat = fading_mean(past.everyone.mean(self.repeat), past.everyone.weight, 2)
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, almanac = batch.rows, self.almanac
+        store, yearly = self.store_of[rows.series], self._yearly_turns(batch)
+        monthly = almanac.same_day_of_month[:, rows.day]
+        whole = np.where(monthly + _STRETCHES[0] // 2 + REACH // 2 <= rows.cutoff, monthly, -1)
+        own, common, _, _ = self._turn(rows, whole - rows.horizon, whole, _MONTH_FADE, 0, typical=True)
+        turns, recalled = [*yearly[:5], *batch.anchor.measure_surprise(np.stack([own, common]))], []
+        chains = almanac.same_date[:, rows.day], almanac.same_occasion[:, rows.day], monthly
+        for days, fade in zip(chains, (_YEAR_FADE, _YEAR_FADE, _MONTH_FADE), strict=True):
+            # An event that has moved on says nothing of its old date.
+            alike = self.special.days_to_event[store, days.clip(0)] == self.special.days_to_event[store, rows.day]
+            weight = fade * np.maximum(alike, rows.at(self.history.weight, np.minimum(days, rows.cutoff)))
+            recalled.append(self.hindsight.recall(rows, batch.anchor, days, weight))
+        batch.standouts.extend(chain.standout for chain in recalled)
+        weekdays = rows.day - _WEEKDAYS_IN_SEASON
+        weekly = self.hindsight.recall(rows, batch.anchor, weekdays, rows.at(self.history.weight, weekdays))
+        return [
+            *turns,
+            *(column for chain in recalled for column in chain.means),
+            *(weekly.means[0] + weekly.standout, weekly.means[1]),
+            *yearly[5:],
+            *(column for chain in recalled for column in chain.details),
+            *weekly.details[:2],
+        ]
+
+    def _yearly_turns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor = batch.rows, batch.anchor
+        then, target = rows.cutoff - _YEAR * YEARS_BACK, rows.day - _YEAR * YEARS_BACK
+        short, common_short, _, _ = self._turn(rows, then, target, _YEAR_FADE, 0)
+        long, common_long, evidence, scatter = self._turn(rows, then, target, _YEAR_FADE, 1)
+        turns = anchor.measure_surprise(np.stack([short, long, common_short, common_long]))
+        sold = rows.at(self.stretches[1], target, -1)
+        known = (sold >= 0) * _YEAR_FADE
+        as_then = _average(anchor.measure(sold * anchor.pattern), known)
+        repeats = rows.at(self.repeat, rows.cutoff), rows.at(self.common_repeat, rows.cutoff)
+        repeated = [repeat * turn for repeat in repeats for turn in (turns[0] + turns[1], turns[2] + turns[3])]
+        sizes = np.log1p(scatter * anchor.gain), np.sqrt(evidence), np.minimum(known.sum(axis=0), 1)
+        return [*turns, 0.5 * as_then, *sizes, *(2 * repeat for repeat in repeats), *repeated]
+
+    def _turn(
+        self, rows: Rows, then: np.ndarray, target: np.ndarray, fade: np.ndarray, stretch: int, typical: bool = False
+    ) -> list[np.ndarray]:
+        """The relative change from the level on the days `then` to a stretch around the `target` days.
+
+        Returns the series' mean, its kin's, the sum of the weights and the mean deviation. If only what is `typical`
+        is wanted, one great change, such as Christmas among the months, counts for little.
+        """
+        then, target, fade = (part[: on_record(then)] for part in (then, target, fade))
+        level, sold = rows.at(self.history.level, then), rows.at(self.stretches[stretch], target, -1)
+        weight = rows.at(self.trusted, then) * (sold >= 0) * fade
+        turns = ((sold - level) / (0.8 * level + 0.2 * rows.at(self.history.levels[90], then) + TINY)).clip(-1, 8)
+        own, common = _average(turns, weight, typical), []
+        for peers, now, stretches in self.seasons:
+            base, later = peers.at(now, rows, then), peers.at(stretches[stretch], rows, target)
+            shared = (later / (base + 1e-3) - 1).clip(-1, 8)
+            common.append(_average(shared, ((base > 0) & (later > 0)) * fade, typical))
+        return [own, np.mean(common, axis=0), weight.sum(axis=0), _average(np.abs(turns - own), weight)]
+
+
+def _level(sold: np.ndarray, exposure: np.ndarray, days: int) -> np.ndarray:
+    """The level over the days around each one, or -1 where too few are known."""
+    open_for = centred(exposure, days)
+    return np.where(open_for > 0.3 * days, centred(sold, days) / (open_for + TINY), -1)
+
+
+def _average(values: np.ndarray, weight: np.ndarray, typical: bool = False) -> np.ndarray:
+    mean = (values * weight).sum(axis=0) / (weight.sum(axis=0) + (0.5 if typical else 0.02))
+    if not typical:
+        return mean
+    reach = 1.5 * _average(np.abs(values - mean), weight)
+    return _average(values.clip(mean - reach, mean + reach), weight) * weight.sum(axis=0) / (weight.sum(axis=0) + 2)

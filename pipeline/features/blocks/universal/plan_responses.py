@@ -1,0 +1,109 @@
+"""What the coming plans should do to sales, judged by how sales have answered earlier ones, and how unsure that is.
+
+Each known-ahead column has a running regression of the day's surprise on the column's news. Effects are summed over
+the columns, so the inputs mean the same whatever a shop records, and in whatever units.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from pipeline.features.blocks.base import Batch, Block, Past, State
+from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
+from pipeline.features.history import LEVEL_MEMORY, TINY
+from pipeline.settings.model import FeatureGroup
+
+_MEMORY = 365  # days
+_COLUMNS = 9
+
+
+class Regression:
+    """Tables for one column of [series, day] `values`, which run past the cutoff."""
+
+    def __init__(self, past: Past, values: np.ndarray) -> None:
+        history, self.values, self.everyone = past.history, values, past.everyone
+        so_far = values[:, : past.panel.last_day + 1]
+        known = ~np.isnan(so_far)
+        self.first = np.nan_to_num(values[np.arange(len(values)), known.argmax(axis=1), None])
+        self.begun = np.logical_or.accumulate(known, axis=1)
+        moved, counts = np.where(known, so_far - self.first, 0), known * (history.weight + np.float32(1e-3))
+        # The level already holds the column's recent mean, and the weekly pattern its habit by weekday.
+        self.quick, self.recent, self.slow = (
+            fading_sum(moved * counts, days) / (fading_sum(counts, days) + TINY) for days in (3, LEVEL_MEMORY, 40)
+        )
+        weight = known * history.weight * delayed(self.begun, 1)
+        departure = (moved - delayed(self.recent, 1)) * weight
+        self.habit = fading_weekday_sum(departure, 20) / (fading_weekday_sum(weight, 20) + 1)
+        news = departure - delayed(self.habit, 7) * weight
+        self.latest = news
+        self.response, self.evidence = fading_sum(news * history.surprise, _MEMORY), fading_sum(news**2, _MEMORY)
+        trust = 1 / (history.noise**2 + 0.02)
+        pooled = (self.everyone.sum(table * trust) for table in (news * history.surprise, news**2))
+        self.pooled_response, self.pooled_evidence = (fading_sum(table, _MEMORY) for table in pooled)
+
+    def columns(self, batch: Batch, hidden: np.ndarray) -> np.ndarray:
+        """[column, row]: six effects as shares of the day's size, then three measures of novelty."""
+        rows, cutoff = batch.rows, batch.rows.cutoff
+        recent, first = rows.at(self.recent, cutoff), self.first[rows.series, 0]
+        usual = first + recent + rows.at(self.habit, rows.last_same_weekday)
+        value, eve = rows.at(self.values, np.stack([rows.day, rows.day - 1]))
+        known = ~hidden & rows.at(self.begun, cutoff)
+        news, before = (np.nan_to_num(change) * known for change in (value - usual, eve - value))
+        noise = batch.anchor.error / batch.anchor.size
+        evidence, pooled = rows.at(self.evidence, cutoff), rows.at(self.pooled_evidence, cutoff)
+        # A price that moves by a hundredth is no news, even the first time.
+        step = news**2 + (0.02 * usual) ** 2 + np.float32(1e-9)
+        common = rows.at(self.pooled_response, cutoff) / (pooled + 20 * step)
+        own = (rows.at(self.response, cutoff) + step * 60 * noise**2 * common) / (evidence + step * 60 * noise**2)
+        notable = news**2 / (news**2 + (0.1 * usual) ** 2 + np.float32(1e-9))
+        unknown = notable * 40 * step / (pooled + 40 * step)
+        # What is usually 0 is mostly a promotion, which lifts sales. Anything else is mostly a price.
+        expected = np.sign(news) * np.where(np.abs(usual) < np.abs(news), 1, -1)
+        past = rows.at(self.latest, cutoff), rows.at(self.quick, cutoff) - recent, rows.at(self.slow, cutoff) - recent
+        effects = [own * news, common * news, own * before, *(own * change for change in past)]
+        return np.array([*effects, notable * 3 * step / (evidence + 3 * step), unknown, unknown * expected], np.float32)
+
+
+class Responses(Block):
+    adapted = 2
+
+    def __init__(self, past: Past, state: State) -> None:
+        self.regressions = [Regression(past, values) for values in self.drivers(past)]
+        self.follow_sales = past.panel.rows_follow_sales
+
+    @abstractmethod
+    def drivers(self, past: Past) -> list[np.ndarray]:
+        """Arrays of [series, day]."""
+
+    def hidden(self, batch: Batch) -> np.ndarray:
+        return np.zeros(len(batch.rows), bool)
+
+    def groups(self) -> set[FeatureGroup]:
+        return set()
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        total, hidden = np.zeros((_COLUMNS, len(batch.rows)), np.float32), self.hidden(batch)
+        if not self.regressions:
+            return list(total)
+        for regression in self.regressions:
+            total += regression.columns(batch, hidden)
+        return [*batch.anchor.measure_surprise(total[:6].clip(-0.9, 4)), *(2 * total[6:])]
+
+
+class PlanResponses(Responses):
+    name, group = "plan_responses", "known_ahead"
+
+    def drivers(self, past: Past) -> list[np.ndarray]:
+        return list(past.panel.known.values())
+
+    def hidden(self, batch: Batch) -> np.ndarray:
+        hidden = batch.unplanned
+        return hidden if self.follow_sales is None else hidden | batch.rows.at(self.follow_sales, batch.rows.cutoff)
+
+
+class PeriodResponses(Responses):
+    name, group = "period_responses", "calendar"
+
+    def drivers(self, past: Past) -> list[np.ndarray]:
+        panel = past.panel
+        return [(panel.special.period > 0)[panel.store_of].astype(np.float32)] if panel.special.period.any() else []

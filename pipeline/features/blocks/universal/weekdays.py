@@ -1,0 +1,80 @@
+"""What the weekday sells: by the series' own record, by the days beside it, and by the other series."""
+
+import numpy as np
+
+from pipeline.features.blocks.base import Batch, Block, Past, State
+from pipeline.features.filters import fading_weekday_sum, trailing
+from pipeline.features.history import TINY
+
+_WEEK = np.arange(7)[:, None]
+
+
+class Weekday(Block):
+    name, group, adapted, blur = "weekday", "weekday", 0, 0
+
+    def __init__(self, past: Past, state: State) -> None:
+        self.weekday = past.weekday
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        return list(self.weekday[batch.rows.day] == _WEEK)
+
+
+class WeeklyShape(Block):
+    """Plain means by weekday, which need no earlier weeks and so serve from a shop's first days."""
+
+    name, group, adapted = "weekly_shape", "context", 8
+
+    def __init__(self, past: Past, state: State) -> None:
+        history = self.history = past.history
+        self.weekday = past.weekday
+        self.evidence = fading_weekday_sum(history.weight, 6)
+        self.mean = fading_weekday_sum(history.demand * history.weight, 6) / (self.evidence + TINY)
+        known = np.minimum(self.evidence, 1)
+        days = trailing(np.add, known, 7)
+        self.week = trailing(np.add, self.mean * known, 7) / (days + TINY)
+        # The series' weekday against its own week. Quiet series with whole weeks count for most.
+        trust = known * (days / 7) ** 2 * (self.week > 0) / (history.noise**2 + 0.01)
+        excess = (self.mean / (self.week + TINY) - 1) * trust
+        self.pools = past.everyone, *past.by_store_and_product
+        self.common = {peers: peers.sum(excess) / (peers.sum(trust) + 0.1) for peers in dict.fromkeys(self.pools)}
+
+    def columns(self, batch: Batch) -> list[np.ndarray]:
+        rows, anchor, history = batch.rows, batch.anchor, self.history
+        same = rows.last_same_weekday
+        week = rows.cutoff - (rows.cutoff - same - _WEEK) % 7  # from the weekday forecast onwards
+        evidence, means = rows.at(self.evidence, week), rows.at(self.mean, week)
+        known = np.minimum(evidence, 1)
+        average = _mean(means, known) + TINY
+        shape = (means / average - 1) * known
+        weekday = self.weekday[week.clip(0)]
+        alike = _mean(shape, known * ((weekday > 4) == (weekday[0] > 4)) * np.where(weekday == 4, 0.3, 1).astype("f4"))
+        common = {peers: peers.at(table, rows, week) for peers, table in self.common.items()}
+        everyone = common[self.pools[0]]
+        noise = anchor.error / anchor.size
+        spreads = [np.sqrt(_mean(values**2, known)) / noise for values in (shape, shape - everyone, everyone)]
+        likeness = ((shape * everyone).sum(axis=0) + noise**2) / ((everyone**2 * known).sum(axis=0) + noise**2)
+        guesses = [shape[0], alike, *(common[peers][0] for peers in self.pools)]
+        guesses += [
+            everyone[0] * likeness,
+            *(rows.at(table, same, 1) - 1 for table in (history.recent_pattern, history.common_pattern)),
+        ]
+        weeks = same - 7 * np.arange(5)[:, None]
+        sold, weight = anchor.measure(rows.at(history.demand, weeks)), rows.at(history.weight, weeks)
+        latest = sold * weight
+        return [
+            *anchor.measure(anchor.level * (1 + np.stack(guesses))),
+            *anchor.measure(np.stack([np.where(known[0] > 0, means[0], average), average * anchor.pattern])),
+            *(2 * np.tanh(shape[[1, 6]])),
+            *(0.5 * latest[:4]),
+            *(0.3 * (sold * (weight > 0) - latest)[:2]),  # special days, which may have been ordinary after all
+            np.sort(latest, axis=0)[2],
+            np.log1p(np.abs(latest).mean(axis=0)),
+            *np.log1p(spreads),
+            1 / (0.5 + evidence[0]),
+            1 - known.mean(axis=0),
+            2 * (anchor.value / anchor.size - 1),
+        ]
+
+
+def _mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return (values * weight).sum(axis=0) / (weight.sum(axis=0) + 1e-3)

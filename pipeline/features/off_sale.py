@@ -1,0 +1,49 @@
+"""Zeros that say nothing of demand: before a launch, out of season or out of stock, and a new store's rest days."""
+
+import numpy as np
+
+from pipeline.features.filters import delayed, group_sum
+
+_FIRST_DAYS = 7  # after a run, which show how often the series sells when it is on sale
+# The shortest run, and the chance below which it was no bad luck: before the first sale, and later.
+_BEFORE_LAUNCH, _LATER = (5, 1e-2), (21, 1e-4)
+_BUSY_DAY = 10  # sales, which are no slow seller's luck
+_YOUNG_DAYS = 28
+
+
+def off_sale(demand: np.ndarray) -> np.ndarray:
+    """[series, day] flags, for runs that have ended. As sales, they would wreck the level and the weekly pattern."""
+    flags = np.zeros(demand.shape, bool)
+    some = np.flatnonzero((demand == 0).sum(axis=1) >= _BEFORE_LAUNCH[0])
+    zero, sold = demand[some] == 0, demand[some] > 0
+    zeros = np.cumsum(zero, axis=1, dtype=np.int32)
+    run = delayed(zeros - np.maximum.accumulate(zeros * sold, axis=1), 1)
+    series, end = np.nonzero(sold & (run >= _BEFORE_LAUNCH[0]))
+    length, days = run[series, end], end[:, None] + np.arange(_FIRST_DAYS)
+    cells, known = (series[:, None], days.clip(max=demand.shape[1] - 1)), days < demand.shape[1]
+    selling, recorded = ((did & known).sum(axis=1) for did in (sold[cells], sold[cells] | zero[cells]))
+    # The first two sales are set aside: any run ends with one, and a slow seller may have a second by luck.
+    chance = (1 - np.maximum(selling - 2, 0) / (recorded + 1)) ** length
+    launch = end == sold.argmax(axis=1)[series]
+    shortest, unlikely = np.where(launch[:, None], _BEFORE_LAUNCH, _LATER).T
+    ended = (length >= shortest) & (chance < unlikely)
+    ended |= launch & (length >= _LATER[0]) & (selling == recorded) & (demand[some[series], end] >= _BUSY_DAY / 2)
+    for row, day, count in zip(series[ended], end[ended], length[ended], strict=True):
+        flags[some[row], np.flatnonzero(zero[row, :day])[-count:]] = True
+    return flags
+
+
+def young_stores(demand: np.ndarray, store_of: np.ndarray) -> np.ndarray:
+    """[series]: whether its store has had three busy days, and first sold under four weeks ago.
+
+    Until its weekly pattern is known, such a store's blank days would pass for a fall in the level.
+    """
+    totals = group_sum(np.nan_to_num(demand[:, -_YOUNG_DAYS:]), store_of)
+    sold_before = np.bincount(store_of, (demand[:, :-_YOUNG_DAYS] > 0).any(axis=1)) > 0
+    trading_days = (totals > 0).sum(axis=1)
+    return (~sold_before & (trading_days > 2) & (totals.sum(axis=1) > _BUSY_DAY * trading_days))[store_of]
+
+
+def blank_days(demand: np.ndarray, store_of: np.ndarray) -> np.ndarray:
+    """[series, day]: the zeros of days on which the whole store sold nothing."""
+    return (group_sum(np.nan_to_num(demand), store_of) == 0)[store_of] & (demand == 0)

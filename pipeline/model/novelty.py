@@ -1,0 +1,89 @@
+"""Coming plans, weather and events unlike any in the sales so far. Nothing says what they will do."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.findings import listing
+from pipeline.data.panel import Panel
+from pipeline.features.inputs import InputBuilder
+from pipeline.features.notices import name_days, name_series
+
+_UNKNOWN_EFFECT = 0.3  # the standard deviation of log sales that a whole range beyond the known one adds
+_NOTABLE = 0.2  # of the known range. A plan must also move by half that share of its own size.
+_YEAR = 364
+
+
+def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The variance of log sales to add, and the warnings. Both `open_days` and the variance are [series, horizon].
+
+    The pretrained stack widens by itself for a first event, and for the first change of a column that never varied.
+    """
+    panel, weight = builder.panel, builder.settings.weight
+    variance, warnings = np.zeros(open_days.shape), []
+    past, coming = slice(panel.last_day + 1), panel.last_day + 1 + np.arange(open_days.shape[1])
+    planned = open_days if panel.rows_follow_sales is None else open_days & ~panel.rows_follow_sales[:, -1:]
+    for name, values in panel.known.items() if weight("known_ahead") else ():
+        beyond, span = _beyond(np.where(np.isnan(panel.sales), np.nan, values[:, past]), values[:, coming])
+        new = planned & (beyond > _NOTABLE * np.maximum(span, np.abs(values[:, coming]) / 2))
+        if new.any():
+            variance += new * (span > 0) * _doubt(beyond, span)
+            low, high = (extreme(values[:, coming][new]) for extreme in (np.min, np.max))
+            whose = f" for {name_series(panel, np.flatnonzero(new.any(axis=1)))}" if panel.keys else ""
+            news = f"was never {low:g} before{whose}, as it is" if low == high else f"leaves its range so far{whose}"
+            warnings.append(
+                f"sales: '{name}' {news} on {_days(panel, coming, new)}. Its effect is a guess, so the forecast's "
+                "range is wider there."
+            )
+    weather, store = panel.weather, np.repeat(np.arange(len(panel.stores)), len(coming))
+    expected = weather.expected(store, np.resize(coming, len(store)), np.resize(coming - panel.last_day, len(store)))
+    for name in set(builder.encoding.columns_of("weather")) & set(weather.columns):
+        seen = weather.values[weather.place_of, past, weather.columns.index(name)]
+        beyond, span = _beyond(seen, expected[:, weather.columns.index(name)].reshape(len(seen), -1))
+        # Within a first year, new weather is only the season.
+        unheard_of = (beyond > _NOTABLE * span) & (np.isfinite(seen).sum(axis=1, keepdims=True) >= _YEAR)
+        if (new := open_days & unheard_of[panel.store_of]).any():
+            variance += new * _doubt(beyond, span)[panel.store_of]
+            warnings.append(
+                f"weather: '{name}' on {_days(panel, coming, new)} is beyond anything on record, so the range is "
+                "wider there. If that is a surprise, check its unit."
+            )
+    return variance, sorted(warnings) + _first_weeks_at_christmas(builder) + (
+        _first_events(panel, coming, open_days) if weight("calendar") else []
+    )
+
+
+def _beyond(seen: np.ndarray, coming: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each coming value lies outside its row's range so far, and that range. Both are 0 where unknown."""
+    low, high = np.fmin.reduce(seen, axis=1, keepdims=True), np.fmax.reduce(seen, axis=1, keepdims=True)
+    return np.nan_to_num(np.maximum(low - coming, coming - high)).clip(0), np.nan_to_num(high - low)
+
+
+def _doubt(beyond: np.ndarray, span: np.ndarray) -> np.ndarray:
+    return (_UNKNOWN_EFFECT * beyond / (np.maximum(beyond, span) + 1e-30)) ** 2
+
+
+def _first_events(panel: Panel, coming: np.ndarray, open_days: np.ndarray) -> list[str]:
+    event = panel.special.event
+    events = event[panel.store_of][:, coming] * open_days
+    new = (events > 0) & ~np.isin(events, np.unique(event[:, : panel.last_day + 1]))
+    if not new.any():
+        return []
+    names = [panel.special.names[code] for code in pd.unique(events.T[new.T])]
+    return [
+        f"calendar: the sales so far include no {listing(names, 5)} ({_days(panel, coming, new)}). The forecast goes "
+        "by other special days, with a wider range."
+    ]
+
+
+def _first_weeks_at_christmas(builder: InputBuilder) -> list[str]:
+    recorded = builder.past.almanac.month_and_day[np.flatnonzero(builder.history.seen.any(axis=0))]
+    if ((recorded >= 1220) | (recorded <= 102)).sum() <= len(recorded) / 3:
+        return []
+    return [
+        "sales: over a third of the days so far are around Christmas, which may pass for the usual level and weekly "
+        "pattern. If they were far from ordinary, add earlier sales, or name them as events in the calendar."
+    ]
+
+
+def _days(panel: Panel, coming: np.ndarray, flags: np.ndarray) -> str:
+    return name_days(panel, coming[flags.any(axis=0)])

@@ -47,9 +47,8 @@ def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray,
                 f"weather: '{name}' on {_days(panel, coming, new)} is beyond anything on record, so the range is "
                 "wider there. If that is a surprise, check its unit."
             )
-    return variance, sorted(warnings) + _first_weeks_at_christmas(builder) + (
-        _first_events(panel, coming, open_days) if weight("calendar") else []
-    )
+    events = _first_events(panel, coming, open_days) if weight("calendar") else []
+    return variance, [*sorted(warnings), *_first_weeks_at_christmas(builder), *events]
 
 
 def _beyond(seen: np.ndarray, coming: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

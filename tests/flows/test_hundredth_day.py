@@ -56,7 +56,8 @@ def test_a_model_keeps_its_holidays_and_known_ahead_columns(bandcast, write_shop
     shop, trained_with = write_shop(Path("shop"), sales), ["--set", "calendar.country=DE", "--set", "known_ahead=offer"]
     bandcast("train", shop, *trained_with)
     bandcast("forecast", shop, *trained_with, "--out", "with")
-    assert "Warning" not in bandcast("forecast", shop).out
+    (warning,) = (line for line in bandcast("forecast", shop).out.splitlines() if "Warning" in line)
+    assert "the sales so far include no 'Christmas Day'" in warning
     assert FORECAST.read_bytes() == Path("with/forecast.csv").read_bytes()
     bandcast("backfill", shop, "--from", "2023-12-17", "--to", "2023-12-17")
     assert FORECAST.read_bytes() == Path("with/forecast.csv").read_bytes()

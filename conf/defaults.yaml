@@ -74,6 +74,7 @@ tuning:                     # docs/tuning.md
 compute:                    # docs/commands.md
   dask: null                # local, or a scheduler's address
   workers: 2                # of a local cluster
+  part_size: 2000000        # series times days that a process holds at once
 
 orders:                     # docs/decisions.md
   service_level: null       # from 0.02 to 0.98, for products without a price and cost

@@ -1,4 +1,4 @@
-"""Where back-test folds, tuning trials and backfills run."""
+"""How large a part of the data is, and where parts, back-test folds, tuning trials and backfills run."""
 
 from pydantic import Field, field_validator
 
@@ -8,6 +8,7 @@ from pipeline.settings.section import Section
 class Compute(Section):
     dask: str | None = None
     workers: int = Field(2, ge=1, le=256)
+    part_size: int = Field(2_000_000, ge=1)
 
     @field_validator("dask")
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,22 @@ from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables import read_side_table
 from pipeline.data.reading.side_tables.keys import Sold
 from pipeline.data.reading.sources import load_sheets, sheet_of_frame
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.tables import Tables
 from pipeline.settings import Settings
 
+Read = TypeVar("Read", bound=AnyTables, covariant=True)
+
 
 @dataclass(frozen=True)
-class Intake:
+class Intake(Generic[Read]):
     """The tables, with lines for the user: `notes` say what was done, and `warnings` what may be wrong.
 
     `places` holds, for each row of each table, where in `files` it came from. `reading` holds the settings of
     that section which were worked out from the sales: stating them gives the same table.
     """
 
-    tables: Tables
+    tables: Read
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
@@ -39,7 +42,7 @@ class Intake:
 
 def read_tables(
     path: Path, settings: Settings, also_known: Sequence[str] = (), also_past: Sequence[str] = ()
-) -> Intake:
+) -> Intake[Tables]:
     """Reads a sales file or a folder of tables. Raises one InputError that shows every problem.
 
     `also_known` and `also_past` are read like `known_ahead` and `past_only`, but the sales need not have them.
@@ -59,7 +62,7 @@ def tables_from_frames(
     calendar: pd.DataFrame | None = None,
     also_known: Sequence[str] = (),
     also_past: Sequence[str] = (),
-) -> Intake:
+) -> Intake[Tables]:
     """Cleans frames as `read_tables` cleans files, and leaves them unchanged."""
     given = {"sales": sales, "stores": stores, "products": products, "weather": weather, "calendar": calendar}
     frames = {table: frame for table, frame in given.items() if frame is not None}
@@ -74,7 +77,7 @@ def tables_from_frames(
 
 def _clean(
     tables: Iterable[str], load: Callable[[str, Sold], list[Sheet]], further: FurtherColumns, log: Log
-) -> Intake:
+) -> Intake[Tables]:
     read, reading, sold = {}, {}, Sold()
     for table in sorted(tables, key=lambda table: table != "sales"):
         with log.attempt():

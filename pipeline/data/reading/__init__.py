@@ -1,7 +1,7 @@
 """From files or frames, as shops have them, to clean tables."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -17,8 +17,9 @@ from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables import read_side_table
 from pipeline.data.reading.side_tables.keys import Sold
 from pipeline.data.reading.sources import load_sheets, sheet_of_frame
-from pipeline.data.split_tables import AnyTables
+from pipeline.data.split_tables import AnyTables, SplitTables, in_parts
 from pipeline.data.tables import Tables
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 
 Read = TypeVar("Read", bound=AnyTables, covariant=True)
@@ -51,6 +52,24 @@ def read_tables(
     files = find_files(path, log)
     further = FurtherColumns.of(settings, also_known, also_past)
     return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), further, log)
+
+
+def read_in_parts(
+    path: Path,
+    settings: Settings,
+    scratch: Scratch,
+    also_known: Sequence[str] = (),
+    also_past: Sequence[str] = (),
+    cache: Path | None = None,
+) -> Intake[AnyTables]:
+    """Like `read_tables`, but sales of more than `compute.part_size` series-days are kept in parts."""
+    intake = read_tables(path, settings, also_known, also_past)
+    placed = replace(intake.tables, sales=intake.tables.sales.set_axis(intake.places["sales"]))
+    tables = in_parts(placed, settings.compute.part_size, scratch)
+    if not isinstance(tables, SplitTables):
+        return intake
+    places = {table: rows for table, rows in intake.places.items() if table != "sales"}
+    return Intake(tables, intake.notes, intake.warnings, intake.files, places, intake.reading)
 
 
 def tables_from_frames(

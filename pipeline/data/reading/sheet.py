@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from pipeline.data.csv_text import FORMULA_START
 from pipeline.data.findings import ROWS_PER_FILE, listing
 from pipeline.data.reading import limits
 from pipeline.data.reading.cells import distinct, is_blank, is_missing, stack, tidy
@@ -16,7 +17,6 @@ from pipeline.data.reading.dates import parse_day, possible_orders, split_stamps
 from pipeline.data.reading.log import Log, Unreadable
 from pipeline.data.reading.numbers import likely_mark, proven_mark, readings
 from pipeline.data.reading.times import parse_time
-from pipeline.data.writing import FORMULA_START
 from pipeline.settings import Settings
 from pipeline.settings.reading import DateOrder
 

@@ -28,7 +28,7 @@ def publish(
         _track_record(inputs) if outlook else None,
         inputs.warnings,
         inputs.notes,
-        inputs.whole.sales,
+        inputs.whole,
     )
     with progress("Writing the results"):
         paths = step("write results")(write_outputs)(results, out)

@@ -7,15 +7,17 @@ import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import httpx
 import pandas as pd
 
 from pipeline.data.findings import listing, shorten
-from pipeline.data.tables import Tables
+from pipeline.data.split_tables import AnyTables, SplitTables
 from pipeline.data.writing import write_parquet
 from pipeline.settings import Settings
 
+Given = TypeVar("Given", bound=AnyTables)
 FORMAT_VERSION = 1
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _VARIABLES = {"temperature_2m_max": "t_max", "temperature_2m_min": "t_min", "precipitation_sum": "rain"}
@@ -29,7 +31,7 @@ class _Unavailable(Exception):
     """Nothing more is asked of the service in this run."""
 
 
-def with_weather(tables: Tables, settings: Settings, cache_dir: Path, today: datetime.date) -> tuple[Tables, list[str]]:
+def with_weather(tables: Given, settings: Settings, cache_dir: Path, today: datetime.date) -> tuple[Given, list[str]]:
     """The tables with weather as known on `today`, and warnings. If the service fails, the cache alone is used."""
     if settings.weather.source != "open_meteo":
         return tables, []
@@ -38,8 +40,9 @@ def with_weather(tables: Tables, settings: Settings, cache_dir: Path, today: dat
     stores = (pd.DataFrame() if tables.stores is None else tables.stores).reindex(
         columns=["store", "latitude", "longitude"]
     )
-    if "store" in tables.sales:
-        stores = stores.set_index("store").reindex(pd.Index(tables.sales["store"].unique(), name="store")).reset_index()
+    if "store" in tables.keys:
+        ids = tables.series if isinstance(tables, SplitTables) else tables.sales
+        stores = stores.set_index("store").reindex(pd.Index(ids["store"].unique(), name="store")).reset_index()
     located = stores.dropna().round(2)
     warnings = []
     if unplaced := stores["store"].drop(located.index).tolist() or ["sales"] * stores.empty:
@@ -50,7 +53,7 @@ def with_weather(tables: Tables, settings: Settings, cache_dir: Path, today: dat
         for (latitude, longitude), group in located.groupby(["latitude", "longitude"])
     ]
     try:
-        _update(places, settings.weather.server, tables.sales["date"].min(), day)
+        _update(places, settings.weather.server, tables.first_sale, day)
     except _Unavailable as error:
         warnings.append(f"Open-Meteo: {error}. Cached weather is used, and the next run asks for the rest.")
     parts = [place.cached().merge(place.stores, how="cross") for place in places if not place.cached().empty]
@@ -58,7 +61,7 @@ def with_weather(tables: Tables, settings: Settings, cache_dir: Path, today: dat
         return tables, warnings
     weather = pd.concat(parts)
     weather = weather[weather["issued"].fillna(weather["date"]) <= day].sort_values(["store", "date", "issued"])
-    weather = weather if "store" in tables.sales else weather.drop(columns="store")
+    weather = weather if "store" in tables.keys else weather.drop(columns="store")
     return replace(tables, weather=weather.reset_index(drop=True)), warnings
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from pipeline.data.panel import Panel
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.weather import WEATHER_DAYS
 from pipeline.decisions.orders import order_warnings, with_orders
 from pipeline.decisions.totals import totals_of
@@ -46,7 +47,7 @@ class Results:
     issued: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
-    as_read: pd.DataFrame | None = None  # the whole table of sales, whatever the cutoff
+    as_read: AnyTables | None = None  # all that the files hold, whatever the cutoff
 
     @cached_property
     def all_warnings(self) -> list[str]:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pipeline.data.split_tables import AnyTables, SplitTables
 from pipeline.data.tables import id_columns
+from pipeline.parallel import each
 from pipeline.reporting import wording
+from pipeline.scratch import AtHand, Kept
 
 _LAST_DAYS = 7
 _LAST_MONTHS = 6
@@ -35,21 +38,30 @@ class Understood:
     largest: dict[str, float]  # by product, or else by store
 
 
-def understand(sales: pd.DataFrame) -> Understood:
-    """`sales` is the table as read. The panel would not do: it ends at the cutoff, and blanks declared closures."""
-    sales, keys = sales[sales["sales"].notna()], id_columns(sales)
-    daily = sales.groupby("date")["sales"].sum()[::-1]
+def understand(tables: AnyTables) -> Understood:
+    """Of the tables as read. The panel would not do: it ends at the cutoff, and blanks declared closures."""
+    parts, keys = tables.parts if isinstance(tables, SplitTables) else [AtHand(tables.sales)], tables.keys
+    of_parts = list(each("Adding up the sales", _sums, parts))
+    sums = {key: pd.concat([part[key] for part in of_parts]).groupby(level=0).sum() for key in ("date", *keys)}
+    daily = sums["date"][::-1]
     monthly = daily.groupby(daily.index.strftime("%B %Y"), sort=False).sum()
     return Understood(
         first=daily.index[-1],
         last=daily.index[0],
         days=int((daily > 0).sum()),
         total=float(daily.sum()),
-        counts={key: sales[key].nunique() for key in keys},
+        counts={key: len(sums[key]) for key in keys},
         by_day=daily.head(_LAST_DAYS).rename(wording.weekday).to_dict(),
         by_month=monthly.head(_LAST_MONTHS).to_dict(),
-        largest=sales.groupby(keys[-1])["sales"].sum().nlargest(_BEST_SELLERS).to_dict() if keys else {},
+        largest=sums[keys[-1]].nlargest(_BEST_SELLERS).to_dict() if keys else {},
     )
+
+
+def _sums(part: Kept[pd.DataFrame]) -> dict[str, pd.Series]:
+    """The recorded sales by date, and by each id."""
+    sales = part.load()
+    sums = {key: sales.groupby(key)["sales"].sum(min_count=1).dropna() for key in ("date", *id_columns(sales))}
+    return {key: sold if key == "date" else sold.set_axis(sold.index.astype("str")) for key, sold in sums.items()}
 
 
 def leading_notes(notes: Sequence[str]) -> list[str]:

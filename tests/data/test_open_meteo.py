@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from pipeline.data.open_meteo import KEY_VARIABLE, with_weather
+from pipeline.data.split_tables import in_parts
 from pipeline.data.tables import Tables
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 
 TODAY = pd.Timestamp("2023-02-11")
@@ -44,7 +46,8 @@ def server():
 def fetch(server, make_sales, tmp_path):
     settings = Settings(weather={"source": "open_meteo", "server": f"http://127.0.0.1:{server.server_port}"})
     stores = pd.DataFrame({"store": ["north", "south"], "latitude": [53.0, 48.0], "longitude": 9.0})
-    return lambda today: with_weather(Tables(make_sales(days=40), stores), settings, tmp_path, today.date())
+    tables = Tables(make_sales(days=40), stores)
+    return lambda today, size=10**6: with_weather(in_parts(tables, size, Scratch()), settings, tmp_path, today.date())
 
 
 def test_history_and_forecast_are_fetched_once(server, fetch):
@@ -54,6 +57,7 @@ def test_history_and_forecast_are_fetched_once(server, fetch):
     assert list(north["date"]) == list(pd.date_range("2023-01-02", "2023-02-26"))
     assert (north.loc[north["date"] > TODAY, "issued"] == TODAY).all()
     pd.testing.assert_frame_equal(fetch(TODAY)[0].weather, tables.weather)
+    pd.testing.assert_frame_equal(fetch(TODAY, size=40)[0].weather, tables.weather)
     assert len(server.asked) == 4
 
 

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from scipy.special import ndtri
 
+from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import Backtest, outcomes_of
 from pipeline.features.anomalies import list_anomalies
 from pipeline.model.dependence import Dependence
@@ -61,7 +62,7 @@ def make_results(make_panel, make_backtest):
             outlook=look_ahead(panel, settings, rows, Dependence(), effects) if "forecast" in parts else None,
             issued=backtest.rows if "issued" in parts else None,
             warnings=warnings,
-            as_read=sales,
+            as_read=Tables(sales),
         )
 
     return make

@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 from pipeline.data.reading import read_tables
+from pipeline.data.split_tables import in_parts
+from pipeline.data.tables import Tables
 from pipeline.reporting.outputs import write_outputs
 from pipeline.reporting.plan import store_plans
 from pipeline.reporting.understood import understand
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 
 DATES = pd.date_range("2024-01-01", "2024-04-18")  # so tomorrow is a Friday
@@ -171,7 +174,7 @@ def test_the_top_gives_the_file_as_read_whatever_the_cutoff_and_the_calendar(vis
     intake = read_tables(tmp_path / "sales.csv", Settings())
     closure = [("2024-01-10", "2024-01-10", "Refit", None, "closed")]
     earlier = make_results(intake.tables.sales.query("date < '2024-02-01'"), days=7, calendar=closure)
-    write_outputs(replace(earlier, as_read=intake.tables.sales, notes=("a", "b", "c", *intake.notes)), tmp_path / "out")
+    write_outputs(replace(earlier, as_read=intake.tables, notes=("a", "b", "c", *intake.notes)), tmp_path / "out")
     page = visit(tmp_path / "out")
     text = page.inner_text("#understood")
     assert "1,300 in all on 40 days, 1 January 2024 to 9 February 2024, for 2 products" in text
@@ -182,6 +185,15 @@ def test_the_top_gives_the_file_as_read_whatever_the_cutoff_and_the_calendar(vis
     assert {"Friday 9 February\t32.5", "January 2024\t1,007.5", "Latte\t1,200"} <= set(rows)
 
 
+@pytest.mark.parametrize("products", [["roll"], ["roll", "tart", "bun", "planned"]])
+def test_sales_in_parts_are_understood_alike(make_sales, products):
+    sales = make_sales(days=40, products=products)
+    tables = Tables(sales.assign(sales=sales["sales"].mask(sales["product"] == "planned")))
+    read = understand(in_parts(tables, 40, Scratch()))
+    assert read == understand(tables)
+    assert read.counts == {"store": 2, "product": min(len(products), 3)}
+
+
 def test_days_without_a_sale_and_planned_days_are_not_counted():
-    read = understand(pd.DataFrame({"date": DATES[:4], "sales": [5, 0, 7, np.nan]}))
+    read = understand(Tables(pd.DataFrame({"date": DATES[:4], "sales": [5, 0, 7, np.nan]})))
     assert (read.days, read.total, read.last, read.counts) == (2, 12, DATES[2], {})

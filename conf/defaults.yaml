@@ -16,6 +16,12 @@ reading:                    # docs/data.md; null means work it out from the file
   encoding: null            # such as cp1252
   day_ends_at: "00:00"      # till lines before this time belong to the day before
 
+database:                   # docs/databases.md; the password comes from the environment
+  url: null                 # such as postgresql://user@host/shop or sqlite:///shop.db; null takes BANDCAST_DATABASE_URL
+  tables: {}                # input table: its name there, as in {sales: pos.daily_sales}
+  queries: {}               # input table: a query that gives it
+  forecast_table: null      # where issued forecasts are written
+
 weather:                    # docs/weather.md
   source: files             # or open_meteo
   server: null              # your own Open-Meteo server

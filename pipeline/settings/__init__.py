@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from pipeline.settings.compute import Compute
+from pipeline.settings.database import Database
 from pipeline.settings.decisions import Orders
 from pipeline.settings.model import Calendar, Calibration, Features, Network, Training
 from pipeline.settings.operations import Alerts, Monitoring, Promotion, Schedule
@@ -34,6 +35,7 @@ class Settings(Section):
     past_only: tuple[str, ...] = ()
     seed: int = Field(0, ge=0)
     reading: Reading = Reading()
+    database: Database = Database()
     weather: WeatherSource = WeatherSource()
     calendar: Calendar = Calendar()
     features: Features = Features()

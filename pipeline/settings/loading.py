@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from pathlib import Path
@@ -12,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from pipeline.errors import InputError
 from pipeline.settings import Settings
+from pipeline.settings.database import WHERE_PASSWORDS_GO, holds_password
 
 
 def load_settings(
@@ -21,6 +23,7 @@ def load_settings(
     defaults: Mapping[str, Any] | None = None,
 ) -> Settings:
     """The defaults and any other `defaults`, then `data`'s bandcast.yaml, `config`, and `key=value` assignments."""
+    refuse_passwords(data, assignments)
     settings = Settings(**defaults or {})
     own = data / "bandcast.yaml" if data is not None and (data / "bandcast.yaml").is_file() else None
     for path in filter(None, (own, config)):
@@ -29,10 +32,24 @@ def load_settings(
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write it as key=value, for example --set horizon=7.")
-        settings = override(settings, {key.strip(): _parse(text, f"--set {assignment}")}, f"--set {assignment}")
+        source = f"--set {key if _may_be_secret(assignment) else assignment}"
+        settings = override(settings, {key.strip(): _parse(text, source)}, source)
     if data is not None and not settings.name:
         settings = override(settings, {"name": data.resolve().name if data.is_dir() else data.stem})
     return settings
+
+
+def refuse_passwords(data: object, assignments: Sequence[str]) -> None:
+    """Arguments are shown in messages and recorded by Prefect, even mistaken ones. This error does not quote them."""
+    if re.match(r"[\w+]{2,}:/", str(data)) and not Path(str(data)).exists():
+        raise InputError(
+            f"DATA cannot be a URL. Give a folder whose bandcast.yaml sets database.url. {WHERE_PASSWORDS_GO}."
+        )
+    for assignment in assignments:
+        # A weather server's login is no database's, and a query may compare a column of any name.
+        exempt = re.match(r"\s*(weather|database\.queries)\b", assignment)
+        if not exempt and (holds_password(assignment) or re.search(r"(?i)\bpassword\W*:", assignment)):
+            raise InputError(f"--set cannot take a password, since its values are recorded. {WHERE_PASSWORDS_GO}.")
 
 
 def override(settings: Settings, changes: Mapping[str, Any], source: str = "settings") -> Settings:
@@ -84,7 +101,15 @@ def _parse(text: str | bytes, source: str) -> Any:
     try:
         return yaml.load(text, _Loader)
     except yaml.YAMLError as error:
-        raise InputError(f"{source}: not valid YAML; quote text that holds special signs. {error}") from None
+        detail = str(error)
+        if _may_be_secret(f"{source} {text!r}"):  # the error quotes the line
+            mark = getattr(error, "problem_mark", None)
+            detail = f"See line {mark.line + 1}, column {mark.column + 1}." if mark else ""
+        raise InputError(f"{source}: not valid YAML; quote text that holds special signs. {detail}") from None
+
+
+def _may_be_secret(text: str) -> bool:
+    return "database" in text or holds_password(text)
 
 
 class _Loader(yaml.SafeLoader):
@@ -98,7 +123,10 @@ for _tag in ("bool", "int", "float", "timestamp"):
 def _explain(problem: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
     if problem["type"] != "extra_forbidden":
-        return f"{key} cannot be {problem['input']!r}. {problem['msg'].removeprefix('Value error, ')}."
+        value = "used" if _may_be_secret(f"{key} {problem['input']}") else repr(problem["input"])
+        return f"{key} cannot be {value}. {problem['msg'].removeprefix('Value error, ')}."
+    if re.fullmatch(r"database\.(pass\w*|pwd)", key):
+        return f"{key} is no setting, since settings are logged. {WHERE_PASSWORDS_GO}."
     keys = list(_keys(Settings()))
     spellings = {known.rpartition(".")[2]: known for known in keys} | {known: known for known in keys}
     nearest = difflib.get_close_matches(key, spellings, n=1, cutoff=0)[0]

@@ -21,7 +21,9 @@ from pipeline.quantiles import published_columns
 PACKAGE_FORMAT = 1
 _EXAMPLE_SERIES, _EXAMPLE_DAYS = 3, 3
 # Every version holds a copy of the code, and those within reach of a rollback are kept for ever.
-_UNUSED_CODE = ("example", "reading", "validation", "decisions", "evaluation", "lifecycle", "reporting", "store")
+_UNUSED_CODE = (
+    "example", "reading", "database", "validation", "decisions", "evaluation", "lifecycle", "reporting", "store",
+)  # fmt: skip
 _UNUSED_PRIOR = ("pretraining", "prior.npz")  # the model has its own copy of the weights
 _NOT_FOR_SERVING = {
     "great-expectations",

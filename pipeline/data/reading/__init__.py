@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import Finding, refuse
-from pipeline.data.reading.folder import find_files
 from pipeline.data.reading.log import Log
+from pipeline.data.reading.origins import table_sources
 from pipeline.data.reading.sales import read_sales
 from pipeline.data.reading.sales.further import FurtherColumns
 from pipeline.data.reading.sheet import Sheet
@@ -49,9 +49,9 @@ def read_tables(
     `also_known` and `also_past` are read like `known_ahead` and `past_only`, but the sales need not have them.
     """
     log = Log()
-    files = find_files(path, log)
     further = FurtherColumns.of(settings, also_known, also_past)
-    return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), further, log)
+    with table_sources(path, settings, log) as files:
+        return _clean(files, lambda table, sold: load_sheets(table, files[table], sold, settings, log), further, log)
 
 
 def read_in_parts(

@@ -1,7 +1,7 @@
 """Which files hold which table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path, PurePosixPath
 
 from pipeline.data.findings import Finding, listing
@@ -20,7 +20,9 @@ _ABOUT = re.compile(r"(?i)read_?me|licen[cs]e|notice|metadat")
 _MOST_NAMED = 100
 
 
-def find_files(path: Path, log: Log, loose: bool = False) -> dict[str, list[Source]]:
+def find_files(
+    path: Path, log: Log, loose: bool = False, needs_sales: bool = True, ignored: Collection[Path] = ()
+) -> dict[str, list[Source]]:
     """Each table's files. A file on its own is the sales.
 
     Where a folder has no `sales`, its other files are the sales if their names show one series, or if `loose`.
@@ -32,15 +34,16 @@ def find_files(path: Path, log: Log, loose: bool = False) -> dict[str, list[Sour
             return _tables_in_file(on_disk(path, path.name), log)
         return {}
     entries = [entry for entry in sorted(path.iterdir()) if _is_shown(entry.name) and entry.name != "bandcast.yaml"]
+    entries = [entry for entry in entries if entry.absolute() not in ignored]
     tables = {entry: None if _is_unpacked(entry) else _table_of(entry.name) for entry in entries}
-    if "sales" not in tables.values():
+    if needs_sales and "sales" not in tables.values():
         tables |= dict.fromkeys(_unnamed_sales([entry for entry in entries if not tables[entry]], loose), "sales")
     found: dict[str, list[Source]] = {}
     for entry, table in tables.items():
         if table:
             found.setdefault(table, []).extend(_tables_among(_files_under(entry, path, log), log))
     unread = [entry.name + "/" * entry.is_dir() for entry in entries if not tables[entry]]
-    if not found.get("sales") and not log.errors:
+    if needs_sales and not found.get("sales") and not log.errors:
         others = f" It has {listing(unread)}: rename the sales, or give the path of that file." if unread else ""
         raise InputError(f"{path}: the folder has no sales.csv, sales.xlsx, sales.parquet or files in sales/.{others}")
     _name_unread(unread, log)

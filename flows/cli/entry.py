@@ -6,7 +6,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -83,25 +83,47 @@ def _call(command: str, options: dict[str, Any]) -> None:
 def _flow_of(command: str) -> Iterator[Any]:
     """The flow, with a Prefect server ready for it. A local one starts up while the flow's libraries load."""
     if os.environ.get("PREFECT_API_URL"):
-        yield getattr(import_module(f"flows.{command}"), command)
+        with _without_collections():
+            flow = _load_flow(command)
+        yield flow
         return
     from flows.runtime.server import starting_prefect
 
     print("Starting...", file=sys.stderr)
-    with starting_prefect() as wait:
-        flow = getattr(import_module(f"flows.{command}"), command)
+    with ExitStack() as stack:
+        with _without_collections():
+            wait = stack.enter_context(starting_prefect())
+            flow = _load_flow(command)
         from flows.runtime.steps import await_records
         from pipeline.tracking.client import tracking_uri
 
-        # The server takes longer than the imports, so do meanwhile what the first steps would have to.
-        tracking_uri()
-        import_module("great_expectations")
+        tracking_uri()  # in a new home this takes as long as the server's own migration
         wait()
         try:
             yield flow
         finally:
             if not await_records():
                 print("Warning: Prefect's record of this run may lack its last tasks.", file=sys.stderr)
+
+
+def _load_flow(command: str) -> Any:
+    flow = getattr(import_module(f"flows.{command}"), command)
+    import_module("great_expectations")  # now, while no garbage is collected
+    return flow
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """For the first loading of the libraries. What they make lasts, so it is never worth a scan for garbage."""
+    if "prefect" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _describe(error: Exception) -> str:

@@ -4,12 +4,16 @@ The child's standard input is a pipe that only the parent holds. The system clos
 """
 
 import os
+import signal
 import subprocess
 import sys
 import threading
+import time
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 GRACE_SECONDS = 10
 
@@ -38,9 +42,52 @@ def child(module: str, arguments: list[str], log: Path) -> Iterator[subprocess.P
             process.wait()
 
 
+def can_fork() -> bool:
+    """A fork takes along the locks of other threads, still held. macOS's own libraries do not survive one."""
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+@contextmanager
+def forked(function: Callable[[], None], log: Path) -> Iterator[IO[str]]:
+    """Like `child`, in a copy of this process, which need not import again what is loaded. Yields its output."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    (its_input, lifeline), (output, its_output) = os.pipe(), os.pipe()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    with log.open("ab") as errors:
+        if (pid := os.fork()) == 0:
+            try:
+                os.setsid()
+                os.close(lifeline)
+                for standard, descriptor in enumerate((its_input, its_output, errors.fileno())):
+                    os.dup2(descriptor, standard)
+                function()
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(1)  # it must never go on with the parent's work
+    os.close(its_input)
+    os.close(its_output)
+    with os.fdopen(output) as answers:
+        try:
+            yield answers
+        finally:
+            os.close(lifeline)
+            _reap(pid)
+
+
+def _reap(pid: int) -> None:
+    deadline = time.monotonic() + GRACE_SECONDS
+    with suppress(ChildProcessError):  # where SIGCHLD is ignored, the system has done it
+        while os.waitpid(pid, os.WNOHANG)[0] == 0:
+            if time.monotonic() > deadline:
+                os.kill(pid, signal.SIGKILL)
+            time.sleep(0.02)
+
+
 def when_parent_leaves(stop: Callable[[], None]) -> None:
     def watch() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(0, 1)
         stop()
 
     threading.Thread(target=watch, daemon=True).start()

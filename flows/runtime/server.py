@@ -5,19 +5,34 @@ Prefect's own temporary server starts only after the imports, gives up after 20 
 
 import gc
 import os
+import re
 import socket
+import sqlite3
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
+from typing import IO
 
-from flows.runtime.children import GRACE_SECONDS, child, when_parent_leaves
+from flows.runtime.children import GRACE_SECONDS, can_fork, child, forked, when_parent_leaves
 from pipeline.errors import InputError
 from pipeline.tracking.location import bandcast_home
 
 HOST = "127.0.0.1"
 _OWNER = "BANDCAST_PREFECT_OWNER"  # for the runs that `serve` starts as processes of their own
+# What both the server and a flow import. None may start a thread, as NumPy and pandas do.
+_SHARED_LIBRARIES = (
+    "prefect.context",
+    "sqlalchemy.orm",
+    "sqlalchemy.dialects.postgresql",
+    "sqlalchemy.dialects.sqlite",
+    "fastapi",
+    "jinja2",
+    "pydantic.v1",
+)
 
 
 @contextmanager
@@ -28,25 +43,21 @@ def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], s
     """
     os.environ["PREFECT_HOME"] = str(prefect_home())
     log = prefect_home() / "server.log"
-    with child(__name__, [str(port), "whole" if ui else "api"], log) as process:
-        assert process.stdout is not None
-        answers = process.stdout
-        bound = answers.readline().strip()
-        if not bound and port:
-            raise InputError(f"Port {port} is not free for the Prefect server. Stop what uses it, or choose another.")
-        url = os.environ["PREFECT_API_URL"] = f"http://{HOST}:{bound}/api"
-        os.environ[_OWNER] = str(os.getpid())
-        _exempt_loopback_from_proxies()
+    log.parent.mkdir(parents=True, exist_ok=True)
+    _exempt_loopback_from_proxies()
+    # Prefect reads its settings as it is imported, so a fork of one that is loaded already would have the wrong ones.
+    forking = not (ui or port) and "prefect" not in sys.modules and can_fork()
+    with (
+        _fork_server(log) if forking else _spawn_server(port, ui, log) as (bound, answers),
+        _environment({"PREFECT_API_URL": _address(bound), _OWNER: str(os.getpid())}),
+    ):
 
         def wait() -> str:
             if not answers.readline():
-                raise ChildProcessError(f"The local Prefect server did not start. The reason is in {log}.")
-            return url
+                raise _not_started(log)
+            return _address(bound)
 
-        try:
-            yield wait
-        finally:
-            del os.environ["PREFECT_API_URL"], os.environ[_OWNER]
+        yield wait
 
 
 @contextmanager
@@ -72,7 +83,81 @@ def _exempt_loopback_from_proxies() -> None:
         os.environ["no_proxy"] = ",".join(filter(None, [exempt, HOST]))
 
 
-def _serve(port: int, whole: bool) -> None:
+@contextmanager
+def _fork_server(log: Path) -> Iterator[tuple[int, IO[str]]]:
+    """Yields the server's port and output. The libraries that both sides need load only once, which saves seconds."""
+    with ExitStack() as stack:
+        with socket.create_server((HOST, 0)) as listener:
+            port = listener.getsockname()[1]
+            with _environment(_server_settings(port, whole=False)):
+                for library in _SHARED_LIBRARIES:
+                    import_module(library)
+                answers = stack.enter_context(forked(partial(_serve, listener, whole=False), log))
+        yield port, answers
+
+
+@contextmanager
+def _spawn_server(port: int, whole: bool, log: Path) -> Iterator[tuple[int, IO[str]]]:
+    """The same in a new interpreter."""
+    with child(__name__, [str(port), "whole" if whole else "api"], log) as process:
+        assert process.stdout is not None
+        if bound := process.stdout.readline().strip():
+            yield int(bound), process.stdout
+        elif port:
+            raise InputError(f"Port {port} is not free for the Prefect server. Stop what uses it, or choose another.")
+        else:
+            raise _not_started(log)
+
+
+def _not_started(log: Path) -> ChildProcessError:
+    return ChildProcessError(f"The local Prefect server did not start. The reason is in {log}.")
+
+
+def _address(port: int) -> str:
+    return f"http://{HOST}:{port}/api"
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
+def _server_settings(port: int, whole: bool) -> dict[str, str]:
+    defaults = {
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(prefect_home() / "ui"),
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{HOST}:{port},http://localhost:{port}",
+        "PREFECT_SERVER_UI_ENABLED": str(whole),
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(whole),
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": str(whole),
+        # The services behind automations take half a second to start, and then look at every event.
+        "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(whole or _may_have_automations()),
+    }
+    chosen = {name: os.environ.get(name, value) for name, value in defaults.items()}
+    return chosen | {"PREFECT_API_URL": _address(port), "PREFECT_API_DATABASE_MIGRATE_ON_START": "false"}
+
+
+def _may_have_automations() -> bool:
+    """Somebody may have made one in the UI of `serve`. Only the home's own database can show that there is none."""
+    database = prefect_home() / "prefect.db"
+    if any(re.match("PREFECT_(API|SERVER)_DATABASE_(CONNECTION_URL|DRIVER|NAME)", name) for name in os.environ):
+        return True
+    if not database.exists():
+        return False
+    try:
+        with closing(sqlite3.connect(database)) as connection:
+            return connection.execute("SELECT 1 FROM automation").fetchone() is not None
+    except sqlite3.Error:
+        return True
+
+
+def _serve(listener: socket.socket, whole: bool) -> None:
     server = None
 
     def stop() -> None:
@@ -82,18 +167,8 @@ def _serve(port: int, whole: bool) -> None:
         os._exit(0)
 
     when_parent_leaves(stop)
-    listener = socket.create_server((HOST, port))
-    port = listener.getsockname()[1]
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
-    print(port, file=answers)
-    os.environ["PREFECT_API_URL"] = f"http://{HOST}:{port}/api"
-    os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"
-    os.environ.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(Path(os.environ["PREFECT_HOME"]) / "ui"))
-    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", f"http://{HOST}:{port},http://localhost:{port}")
-    os.environ.setdefault("PREFECT_SERVER_UI_ENABLED", str(whole))
-    os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", str(whole))
-    os.environ.setdefault("PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION", str(whole))
     gc.disable()  # importing makes many objects and little garbage
 
     import uvicorn
@@ -128,5 +203,13 @@ async def _migrate() -> None:
             done.touch()
 
 
+def _main(port: int, whole: bool) -> None:
+    listener = socket.create_server((HOST, port))
+    port = listener.getsockname()[1]
+    print(port, flush=True)
+    os.environ.update(_server_settings(port, whole))
+    _serve(listener, whole)
+
+
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), sys.argv[2] == "whole")
+    _main(int(sys.argv[1]), sys.argv[2] == "whole")

@@ -17,7 +17,7 @@ from flows.runtime.steps import step
 from pipeline.data.layout import Layout
 from pipeline.data.open_meteo import with_weather
 from pipeline.data.panel import Panel, build_panel, lay_out, panel_at
-from pipeline.data.reading import Intake, read_tables
+from pipeline.data.reading import read_tables
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.data.validation import Validation, validate
@@ -89,7 +89,7 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None, stored:
     with progress("Reading and checking the data"):
         known, past = (stored.known_ahead, stored.past_only) if stored else ((), ())
         intake = step("read")(read_tables)(data, settings, known, past)
-        validation = _validate(intake, settings, docs)
+        validation = step("validate")(validate)(intake, settings, docs)
         if validation.errors and out is not None:
             copy_docs(docs, out)
         validation.raise_for_errors()
@@ -104,16 +104,6 @@ def copy_docs(docs: Path, out: Path) -> Path:
     shutil.rmtree(out / _DOCS / "validations", ignore_errors=True)  # named by time, so they would pile up
     shutil.copytree(docs, out / _DOCS, dirs_exist_ok=True)
     return out / _DOCS / "index.html"
-
-
-@step("validate")
-def _validate(intake: Intake, settings: Settings, docs: Path) -> Validation:
-    validation = validate(intake, settings, docs)
-    # The pages use only the icon. The rest would add 4 MB to every run that is logged.
-    for ornament in list(docs.glob("static/**/*.*")):
-        if ornament.name != "favicon.ico":
-            ornament.unlink()
-    return validation
 
 
 @step("add weather")

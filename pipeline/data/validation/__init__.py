@@ -1,18 +1,21 @@
 """Great Expectations suites on every table."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.data.findings import Finding, finding_at, refuse
+from pipeline.data.findings import Finding, refuse
 from pipeline.data.public_holidays import subdivision_hints
 from pipeline.data.reading import Intake
-from pipeline.data.reading.repeats import described
-from pipeline.data.validation.checks import checks_of
-from pipeline.data.validation.suites import run_suites
+from pipeline.data.split_tables import AnyTables
+from pipeline.data.tables import Tables
+from pipeline.data.validation.checks import of_side_tables
+from pipeline.data.validation.sales import check_sales
+from pipeline.data.validation.suites import Suite, run_suites
+from pipeline.data.validation.tallies import tallies_of
 from pipeline.settings import Settings
 
 FORMAT_VERSION = 1
@@ -32,21 +35,30 @@ class Validation:
         refuse(self.errors)
 
 
-def validate(intake: Intake, settings: Settings, docs_dir: Path | None) -> Validation:
+def validate(intake: Intake[AnyTables], settings: Settings, docs_dir: Path | None) -> Validation:
     """Runs the suites, and writes their Data Docs into `docs_dir`, starting at index.html."""
+    tables, files = intake.tables, {"sales": intake.files or ("sales",)}
+    if isinstance(tables, Tables):
+        rows, files["sales"] = _placed(intake, "sales")
+        tables = replace(tables, sales=rows)
+    sales = check_sales(tables, settings.past_only)
+    suites = [Suite("sales", sales.rows, sales.tallies)]
+    for table, measured in of_side_tables(tables, sales.series, settings.horizon):
+        rows, files[table] = _placed(intake, table)
+        suites.append(Suite(table, len(rows), tallies_of(rows, measured)))
     errors: list[Finding] = []
     warnings: list[Finding] = []
-    for table, check in run_suites(checks_of(intake.tables, settings), docs_dir):
-        rows, places, files = getattr(intake.tables, table), intake.places.get(table, ()), intake.files
-        if len(places) != len(rows):  # the table was not read from a file, or has grown since
-            places, files = np.arange(len(rows)) + 1, (table,)
-        shown = [name for name in rows if name in ("date", "start", "store", "product", check.column)]
-        failing = rows[shown].set_axis(places)[check.failing]
-        message = check.message
-        if "date" in failing and failing["date"].nunique() > 1:
-            message += f" They run from {failing['date'].min():%Y-%m-%d} to {failing['date'].max():%Y-%m-%d}."
-        (errors if check.fatal else warnings).append(finding_at(files, described(failing), message, check.column))
-    stores, year = intake.tables.stores, intake.tables.sales["date"].max().year
-    hints = subdivision_hints(pd.DataFrame(index=[0]) if stores is None else stores, year, settings.calendar)
+    for table, tally in run_suites(suites, docs_dir):
+        (errors if tally.check.fatal else warnings).append(tally.finding(files[table]))
+    stores = pd.DataFrame(index=[0]) if tables.stores is None else tables.stores
+    hints = subdivision_hints(stores, sales.last_date.year, settings.calendar)
     warnings += [Finding("public holidays", hint) for hint in hints]
     return Validation(tuple(errors), tuple(warnings))
+
+
+def _placed(intake: Intake[AnyTables], table: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table indexed by its places, and the files that they refer to."""
+    rows, places = getattr(intake.tables, table), intake.places.get(table, ())
+    if len(places) != len(rows):  # the table was not read from a file, or has grown since
+        return rows.set_axis(np.arange(len(rows)) + 1), (table,)
+    return rows.set_axis(places), intake.files

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import Source, command_line, show, started, thread_limits
 from benchmarks.scoring import against, score
-from pipeline.data.panel import lay_out
+from pipeline.data.laying_out import lay_out
 from pipeline.evaluation.backtest import Fold, combine, replay
 from pipeline.evaluation.closures import score_closures
 from pipeline.model.storage import load_forecaster

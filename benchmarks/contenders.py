@@ -33,12 +33,15 @@ def run_bandcast(source: Source, horizon: int, variants: list[list[str]]) -> lis
         started = time.process_time()
         tested = backtest(panel, settings)
         seconds, rows, levels = time.process_time() - started, tested.rows, settings.levels
-        sliced = rows if tested.slice_rows is None else tested.slice_rows
+        sliced = tested.slices[1][0].load().rows if tested.slices else rows
         groups = {"series": (rows, panel.keys), "horizon": (sliced, ["horizon"]), "special": (rows, ["special"])}
         results.append(
             score(rows, panel, levels)
             | flaws(rows, levels)
-            | {f"raw_{name}": value for name, value in score(tested.uncalibrated, panel, levels).items()}
+            | {
+                f"raw_{name}": value
+                for name, value in score(tested.parts[0].load().uncalibrated, panel, levels).items()
+            }
             | {f"by_{name}": score_by(own, panel, levels, by).to_dict("records") for name, (own, by) in groups.items()}
             | {"cpu_seconds": seconds}
         )

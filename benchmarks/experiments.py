@@ -10,9 +10,10 @@ import pandas as pd
 from benchmarks.harness import Source
 from benchmarks.rolling import cutoffs_of, fit_before_test, roll
 from benchmarks.scoring import against, score, score_by
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.evaluation.backtest import backtest
-from pipeline.features.anomalies import find_anomalies, store_totals
+from pipeline.features.anomalies import find_anomalies
 from pipeline.model.forecaster import fit
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
@@ -114,7 +115,7 @@ def flagged(source: Source, span: Span) -> Figures:
     panel, figures = source.panel(), []
     for variant, known in ("at its end", panel.cut(span[1])), ("with all sales", panel):
         days = slice(max(panel.day_of(span[0]), 0), panel.day_of(span[1]) + 1)
-        opened = np.logical_or.accumulate(store_totals(known)[1], axis=1)[:, days]
+        opened = np.logical_or.accumulate(known.store_totals[1], axis=1)[:, days]
         share = find_anomalies(known)[: len(opened), days][opened].mean()
         figures.append({"part": f"{span[0]:%F} to {span[1]:%F}", "variant": variant, "flagged": float(share)})
     return figures

@@ -15,7 +15,8 @@ from unittest.mock import patch
 
 import pandas as pd
 
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.data.reading import read_tables
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError

@@ -14,7 +14,8 @@ from benchmarks.figures import draw_horizons, draw_levels
 from benchmarks.harness import ROOT, Journal, Source, command_line, show, started
 from benchmarks.rolling import fit_before_test, roll
 from benchmarks.scoring import score
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import backtest
 from pipeline.evaluation.search_space import groups_in_use

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import command_line, show, started
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.pretraining.shops import simulate
 from pipeline.settings import Settings
 

@@ -12,7 +12,8 @@ from scipy.stats import gmean
 
 from benchmarks.harness import Source, command_line, show, started
 from benchmarks.scoring import against
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.evaluation.metrics import row_scales, score_rows, summarise
 from pipeline.model.forecaster import fit
 from pipeline.quantiles import quantile_columns

@@ -12,8 +12,8 @@ from flows.tasks.inputs import DEFAULT_OUT, Inputs
 from flows.tasks.models import register
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, open_shop
+from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import panel_at
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import missing_days

@@ -9,8 +9,8 @@ from warnings import warn
 
 import pandas as pd
 
+from pipeline.data.laying_out import build_panel, panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import build_panel, panel_at
 from pipeline.data.reading import read_tables, tables_from_frames
 from pipeline.data.tables import Tables
 from pipeline.decisions.orders import with_orders

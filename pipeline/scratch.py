@@ -19,6 +19,10 @@ class Kept(Protocol[T]):
     def load(self) -> T: ...
 
 
+class Keep(Protocol):
+    def __call__(self, value: Value, /) -> Kept[Value]: ...
+
+
 @dataclass(frozen=True)
 class AtHand(Generic[T]):
     """A value that is small enough to stay as it is."""

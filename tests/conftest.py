@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.laying_out import build_panel, panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import build_panel, panel_at
 from pipeline.data.tables import Tables
 from pipeline.model.forecaster import fit
 from pipeline.settings import Settings

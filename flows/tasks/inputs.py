@@ -14,9 +14,10 @@ import pandas as pd
 
 from flows.runtime.console import progress
 from flows.runtime.steps import step
+from pipeline.data.laying_out import build_panel, lay_out, panel_at
 from pipeline.data.layout import Layout
 from pipeline.data.open_meteo import with_weather
-from pipeline.data.panel import Panel, build_panel, lay_out, panel_at
+from pipeline.data.panel import Panel
 from pipeline.data.reading import read_tables
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables

@@ -1,43 +1,47 @@
-"""All series side by side, as [series, day] arrays."""
+"""Series side by side, as [series, day] arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
-from weakref import WeakKeyDictionary
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pipeline.data.known_ahead import carried_into, rows_follow_sales
-from pipeline.data.layout import Layout
-from pipeline.data.special_days import SpecialDays, lay_out_special_days
-from pipeline.data.tables import ID_COLUMNS, Tables
-from pipeline.data.weather import Weather, lay_out_weather
+from pipeline.data.any_panel import AnyPanel
+from pipeline.data.known_ahead import carried_into
+from pipeline.data.pooling import Pool, group_sum
+from pipeline.data.special_days import SpecialDays
+from pipeline.data.tables import ID_COLUMNS
+from pipeline.data.weather import Weather
 from pipeline.errors import InputError
-from pipeline.settings import Settings
+from pipeline.scratch import AtHand, Keep, Kept
 
 # How many days without sales a cutoff may follow, as when a scheduled run finds stale ones. Declared closures are free.
 LONGEST_SILENCE = 60
-_LONGEST_CLOSURE = 3 * 365
 
 
 @dataclass(frozen=True)
-class Panel:
-    """Day 0 is `start`. Sales end at the cutoff; what is known ahead runs at least `layout.reach` days further.
+class Whole:
+    """What a part, or a sample of series, must know of all series."""
 
-    `series` has `store` and `product` (blank where the input has none; `keys` are those that it has). `store_of` and
-    `product_of` index the rows of `stores` and `products`, which hold the attributes.
-    """
+    recorded: np.ndarray  # [day]
+    listed_from: dict[str, np.ndarray]  # of every store, and of every product
 
-    layout: Layout
-    keys: list[str]
-    series: pd.DataFrame
-    stores: pd.DataFrame
-    products: pd.DataFrame
-    store_of: np.ndarray
-    product_of: np.ndarray
-    listed_from: np.ndarray  # the first cutoff at which each series is known to exist
-    start: pd.Timestamp
+    @classmethod
+    def of(cls, panel: AnyPanel) -> Self:
+        days = pd.Series(panel.listed_from)
+        return cls(panel.recorded, {key: days.groupby(panel.groups(key)[1]).min().to_numpy() for key in ID_COLUMNS})
+
+    def cut(self, day: int) -> Self:
+        listed = {key: days[days <= day] for key, days in self.listed_from.items()}
+        return type(self)(_first_days(self.recorded[None], np.zeros(1, int), day + 1, False)[0], listed)
+
+
+@dataclass(frozen=True)
+class Panel(AnyPanel):
+    """Sales end at the cutoff; what is known ahead runs at least `layout.reach` days further."""
+
     sales: np.ndarray  # NaN where the store was closed or nothing was recorded
     sold_out_at: np.ndarray | None  # hours after midnight, NaN where stock lasted
     known: dict[str, np.ndarray]
@@ -45,44 +49,49 @@ class Panel:
     special: SpecialDays
     weather: Weather
     past_only: dict[str, np.ndarray] = field(default_factory=dict)  # shaped like the sales, and NaN where those are
+    whole: Whole | None = None  # None where these are all the series
+    whole_stores: np.ndarray | None = None  # [store, day] sales or NaN, where the stores have further series
 
     @property
     def last_day(self) -> int:
         return self.sales.shape[1] - 1
 
+    @cached_property
+    def recorded(self) -> np.ndarray:
+        return self.whole.recorded if self.whole else ~np.isnan(self.sales).all(axis=0)
+
     @property
-    def cutoff(self) -> pd.Timestamp:
-        return self.date_of(self.last_day)
+    def parts(self) -> dict[int, Kept[Self]]:
+        return {0: AtHand(self)}
+
+    @property
+    def positions(self) -> dict[int, np.ndarray]:
+        return {0: np.arange(len(self.series))}
+
+    @property
+    def keep(self) -> Keep:
+        return AtHand
+
+    @property
+    def pool(self) -> Pool:
+        return Pool()
 
     @cached_property
-    def last_recorded_day(self) -> int:
-        """Before `last_day` if the panel ends in a closure."""
-        return int(np.flatnonzero(~np.isnan(self.sales).all(axis=0)).max(initial=0))
+    def store_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """[store, day] sales, and whether any were recorded."""
+        if self.whole_stores is not None:
+            return np.nan_to_num(self.whole_stores), ~np.isnan(self.whole_stores)
+        sales = self.sales.astype(np.float32)
+        missing = np.isnan(sales)
+        sales[missing] = 0
+        return group_sum(sales, self.store_of), group_sum(~missing, self.store_of) > 0
 
-    @cached_property
-    def ids(self) -> list[tuple[str, str]]:
-        return list(zip(self.series["store"].tolist(), self.series["product"].tolist(), strict=True))
-
-    def date_of(self, day: int) -> pd.Timestamp:
-        return self.start + pd.Timedelta(days=int(day))
-
-    def day_of(self, date: pd.Timestamp) -> int:
-        return (pd.Timestamp(date) - self.start).days
-
-    def series_of(self, rows: pd.DataFrame) -> np.ndarray:
-        """Each row's position among the series, or -1."""
-        if not self.keys:
-            return np.zeros(len(rows), int)
-        return pd.MultiIndex.from_frame(self.series[self.keys]).get_indexer(pd.MultiIndex.from_frame(rows[self.keys]))
-
-    def label(self, series: int) -> str:
-        return " / ".join(filter(None, self.ids[series])) or "sales"
+    def count(self, key: str) -> int:
+        """How many stores or products there are among all series."""
+        return len(self.whole.listed_from[key] if self.whole else self.groups(key)[0])
 
     def cut(self, cutoff: pd.Timestamp) -> Self:
-        """A copy that holds nothing learnt after `cutoff`. Days between the last sale and a later cutoff are masked.
-
-        Later stores and products go too: even an unused row of an array can change how a sum is rounded.
-        """
+        """Later stores and products go too: even an unused row of an array can change how a sum is rounded."""
         day, reach = self.day_of(cutoff), self.layout.calendar_reach
         if not 0 <= day < self.special.event.shape[1] - reach or self._silence(day) > LONGEST_SILENCE:
             raise InputError(
@@ -91,18 +100,13 @@ class Panel:
                 "closed in the calendar."
             )
         kept = np.flatnonzero(self.listed_from <= day)
-        stores, store_of = np.unique(self.store_of[kept], return_inverse=True)
-        products, product_of = np.unique(self.product_of[kept], return_inverse=True)
+        index, stores = self.narrowed(kept)
         follow = self.rows_follow_sales
         if follow is not None:
             follow = np.pad(follow[kept, : day + 1], ((0, 0), (0, max(day - self.last_day, 0))), "edge")
         return replace(
             self,
-            series=_rows(self.series, kept),
-            stores=_rows(self.stores, stores),
-            products=_rows(self.products, products),
-            store_of=store_of,
-            product_of=product_of,
+            **index,
             listed_from=self.listed_from[kept],
             sales=_first_days(self.sales, kept, day + 1),
             sold_out_at=None if self.sold_out_at is None else _first_days(self.sold_out_at, kept, day + 1),
@@ -111,6 +115,23 @@ class Panel:
             past_only={name: _first_days(values, kept, day + 1) for name, values in self.past_only.items()},
             special=self.special.cut(stores, day + 1 + reach),
             weather=self.weather.cut(stores, day, self.layout.reach),
+            whole=self.whole and self.whole.cut(day),
+            whole_stores=None if self.whole_stores is None else _first_days(self.whole_stores, stores, day + 1),
+        )
+
+    def select(self, series: np.ndarray) -> Self:
+        if len(series) == len(self.series):
+            return self
+        index, stores = self.narrowed(series)
+        total, recorded = self.store_totals
+        return replace(
+            self,
+            **index,
+            **combine_series([self], lambda arrays: arrays[0][series]),
+            special=self.special.cut(stores, self.special.event.shape[1]),
+            weather=self.weather.of_stores(stores),
+            whole=self.whole or Whole.of(self),
+            whole_stores=np.where(recorded[stores], total[stores], np.nan),
         )
 
     def _silence(self, day: int) -> int:
@@ -130,103 +151,19 @@ class Panel:
         return values
 
 
-# A back-test or a backfill asks for many cutoffs of the same tables, and a cut is far quicker than a layout.
-_laid_out: WeakKeyDictionary[Tables, dict[Layout, Panel]] = WeakKeyDictionary()
+def combine_series(panels: list[Panel], combine: Callable[[list[np.ndarray]], np.ndarray]) -> dict[str, Any]:
+    """The fields that have a row for each series, each made from the arrays that the `panels` have for it."""
+
+    def combined(values: list[Any]) -> Any:
+        if isinstance(values[0], dict):
+            return {name: combine([each[name] for each in values]) for name in values[0]}
+        return None if values[0] is None else combine(values)
+
+    names = "listed_from", "sales", "sold_out_at", "known", "rows_follow_sales", "past_only"
+    return {name: combined([getattr(panel, name) for panel in panels]) for name in names}
 
 
-def build_panel(tables: Tables, settings: Settings) -> Panel:
-    """All the sales, as a model that is trained with `settings` sees them."""
-    return lay_out(tables, Layout.of(settings))
-
-
-def panel_at(tables: Tables, layout: Layout, cutoff: pd.Timestamp | None = None) -> Panel:
-    """What was known at `cutoff`, by default the last day with sales."""
-    panel = lay_out(tables, layout, cutoff)
-    return panel.cut(panel.cutoff if cutoff is None else cutoff)
-
-
-def lay_out(tables: Tables, layout: Layout, reaching: pd.Timestamp | None = None) -> Panel:
-    """All the sales, with enough of the calendar for a cutoff as late as `reaching`."""
-    panels = _laid_out.setdefault(tables, {})
-    if layout not in panels:
-        panels[layout] = _lay_out(tables, layout, LONGEST_SILENCE)
-    panel = panels[layout]
-    silence = 0 if reaching is None else panel.day_of(reaching) - panel.last_day
-    if panel.special.event.shape[1] - layout.calendar_reach - 1 - panel.last_day < silence <= _LONGEST_CLOSURE:
-        panels[layout] = _lay_out(tables, layout, silence)
-    return panels[layout]
-
-
-def _lay_out(tables: Tables, layout: Layout, days_beyond: int) -> Panel:
-    rows = tables.sales.assign(**{column: "" for column in ID_COLUMNS if column not in tables.sales})
-    start, cutoff = tables.first_sale, tables.last_sale
-    if pd.isna(start):
-        raise InputError("sales: no row has a number in its sales column. Add at least one day of sales.")
-    dates = pd.date_range(start, cutoff + pd.Timedelta(days=days_beyond + layout.calendar_reach))
-    rows = rows[rows["date"].between(dates[0], dates[-1])]
-    groups = rows.groupby(list(ID_COLUMNS), sort=True)
-    series = groups.size().index.to_frame(index=False)
-    cells = groups.ngroup().to_numpy(), (rows["date"] - start).dt.days.to_numpy()
-    past = (cutoff - start).days + 1
-
-    def grid(values: pd.Series | float, dtype: type = np.float32) -> np.ndarray:
-        array: np.ndarray = np.full((len(series), len(dates)), np.nan, dtype)
-        array[cells] = values
-        return array
-
-    stores, store_of = _entities(series, "store", tables.stores)
-    products, product_of = _entities(series, "product", tables.products)
-    special = lay_out_special_days(tables.calendar, stores, dates, layout.calendar, layout.holiday_rules)
-    sales, has_row = grid(rows["sales"], np.float64), grid(1.0) == 1
-    first_row = has_row.argmax(axis=1)
-    announced = np.isnan(sales[np.arange(len(series)), first_row])
-    started = np.logical_or.accumulate(~np.isnan(sales), axis=1)
-    unsold = _anywhere_in_store(~np.isnan(sales), store_of) & ~has_row & started
-    sales = np.where(special.closed[store_of], np.nan, np.where(unsold, 0, sales))[:, :past]
-    gaps = unsold if layout.carried_into == "trading_days" else ~has_row & (dates <= cutoff)
-    known = {name: carried_into(gaps, grid(rows[name])) for name in layout.known_ahead if name in rows}
-    follow = rows_follow_sales(unsold, started, _anywhere_in_store(unsold, store_of))[:, :past] if known else None
-    past_only = {name: grid(rows[name])[:, :past] for name in layout.past_only if name in rows}
-    return Panel(
-        layout=layout,
-        keys=tables.keys,
-        series=series,
-        stores=stores,
-        products=products,
-        store_of=store_of,
-        product_of=product_of,
-        listed_from=np.where(announced, first_row - layout.reach, first_row),
-        start=start,
-        sales=sales,
-        sold_out_at=grid(rows["sold_out_at"])[:, :past] if "sold_out_at" in rows else None,
-        known=known,
-        rows_follow_sales=follow,
-        past_only={name: np.where(np.isnan(sales), np.nan, values) for name, values in past_only.items()},
-        special=special,
-        weather=lay_out_weather(tables.weather, stores["store"], dates),
-    )
-
-
-def _entities(series: pd.DataFrame, key: str, attributes: pd.DataFrame | None) -> tuple[pd.DataFrame, np.ndarray]:
-    codes, ids = pd.factorize(series[key], sort=True)
-    table = pd.DataFrame({key: ids})
-    if attributes is None:
-        return table, codes
-    if list(ids) == [""] and len(attributes) == 1:  # sales without this id can only mean the one that is described
-        attributes = attributes.assign(**{key: ""})
-    return table.merge(attributes, how="left", on=key), codes
-
-
-def _anywhere_in_store(flags: np.ndarray, store_of: np.ndarray) -> np.ndarray:
-    first_of_store = np.flatnonzero(np.diff(store_of, prepend=-1))
-    return np.logical_or.reduceat(flags, first_of_store)[store_of]
-
-
-def _rows(table: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
-    return table if len(kept) == len(table) else table.iloc[kept].reset_index(drop=True)
-
-
-def _first_days(values: np.ndarray, series: np.ndarray, days: int) -> np.ndarray:
-    kept = values[series, :days]
+def _first_days(values: np.ndarray, rows: np.ndarray, days: int, fill: float = np.nan) -> np.ndarray:
+    kept = values[rows, :days]
     lacking = days - kept.shape[1]
-    return np.pad(kept, ((0, 0), (0, lacking)), constant_values=np.nan) if lacking else kept
+    return np.pad(kept, ((0, 0), (0, lacking)), constant_values=fill) if lacking else kept

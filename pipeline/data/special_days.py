@@ -13,6 +13,7 @@ from pipeline.settings.model import Calendar
 LONGEST_EVENT = 3
 # The days around an event that take on its character, nearest first: +1 is its eve, -1 the day after.
 NEIGHBOURS = (0, 1, -1, 2, -2, 3)
+_CLOSED = "(closed)"
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,14 @@ def lay_out_special_days(
     dates: pd.DatetimeIndex,
     settings: Calendar,
     rules: HolidayRules,
+    names: tuple[str, ...] = ("",),
 ) -> SpecialDays:
-    """Grids for the rows of `stores`. The user's events take precedence over public holidays on the same day."""
+    """Grids for the rows of `stores`. The user's events take precedence over public holidays on the same day.
+
+    The `names` get the first codes, so that parts can share theirs.
+    """
     shape = len(stores), len(dates)
-    codes = {"": 0}
+    codes = {name: code for code, name in enumerate(names)}
     event, period = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
     anomaly, said = np.zeros(shape, bool), []
     for rows, date, name in public_holidays(stores, dates, settings, rules):
@@ -81,13 +86,29 @@ def lay_out_special_days(
     for (_, _, shut), cells in sorted(said, key=lambda entry: entry[0]):
         closed[cells], opened[cells] = shut, not shut
     # Customers stock up before a closure as they do before a holiday.
-    event[closed & (event == 0)] = codes.setdefault("(closed)", len(codes))
+    event[closed & (event == 0)] = codes.setdefault(_CLOSED, len(codes))
     distance, nearest = _nearest_event(event)
     role = np.where(nearest > 0, distance + len(NEIGHBOURS), 0)
     same_event = _previous_alike(nearest.astype(np.int64) * 2 * len(NEIGHBOURS) + role)
     return SpecialDays(
         tuple(codes), event, period, public, closed, opened, anomaly, distance, same_event, _previous_alike(role)
     )
+
+
+def special_names(
+    calendar: pd.DataFrame | None,
+    stores: pd.DataFrame,
+    dates: pd.DatetimeIndex,
+    settings: Calendar,
+    rules: HolidayRules,
+) -> tuple[str, ...]:
+    """The `names` that laying out all the `stores` would give, at a small share of its cost."""
+    names = [name for _, _, name in public_holidays(stores, dates, settings, rules)]
+    if calendar is not None:
+        named = ~calendar["kind"].isin(["anomaly", "open", "closed"]) & (calendar["end"] >= dates[0])
+        own = calendar["store"].isna() | calendar["store"].isin(stores["store"])
+        names += calendar[named & own].sort_values(["start", "name"])["name"].tolist()
+    return tuple(dict.fromkeys(["", *names, _CLOSED]))
 
 
 def _nearest_event(event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

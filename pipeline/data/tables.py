@@ -6,7 +6,10 @@ from math import inf
 
 import pandas as pd
 
+from pipeline.scratch import AtHand, Kept
+
 ID_COLUMNS = ("store", "product")
+SIDE_TABLES = ("stores", "products", "weather", "calendar")
 # The possible values of the numbers in stores and products, inclusive. Disposal makes a salvage value negative.
 RANGES = {
     "latitude": (-90, 90),
@@ -42,6 +45,16 @@ class Tables:
     @property
     def keys(self) -> list[str]:
         return id_columns(self.sales)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Of the sales."""
+        return tuple(self.sales)
+
+    @property
+    def parts(self) -> tuple[Kept[pd.DataFrame], ...]:
+        """The sales, for code that also takes `SplitTables`."""
+        return (AtHand(self.sales),)
 
     @cached_property
     def first_sale(self) -> pd.Timestamp:

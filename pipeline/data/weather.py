@@ -25,14 +25,18 @@ class Weather:
 
     def cut(self, stores: np.ndarray, cutoff: int, reach: int) -> Self:
         """A copy for `stores` up to `reach` days after day `cutoff`, without anything issued after it."""
+        own = self.of_stores(stores, cutoff)
+        values = own.values[:, : cutoff + 1 + reach].copy()
+        values[:, cutoff + 1 + (WEATHER_DAYS if self.keys is None else 0) :] = np.nan
+        return replace(own, values=values)
+
+    def of_stores(self, stores: np.ndarray, issued_until: float = np.inf) -> Self:
         places, place_of = np.unique(self.place_of[stores], return_inverse=True)
-        values = self.values[places, : cutoff + 1 + reach]
-        values[:, cutoff + 1 + WEATHER_DAYS :] = np.nan
+        values = self.values[places]
         if self.keys is None or self.forecasts is None:
             return replace(self, place_of=place_of, values=values)
-        values[:, cutoff + 1 :] = np.nan
         place, day, earliness = np.unravel_index(self.keys, (len(self.values), _SPAN, _SPAN))
-        kept = (day - earliness <= cutoff) & np.isin(place, places)
+        kept = (day - earliness <= issued_until) & np.isin(place, places)
         keys = _pack(np.searchsorted(places, place[kept]), day[kept], earliness[kept])
         return replace(self, place_of=place_of, values=values, keys=keys, forecasts=self.forecasts[kept])
 
@@ -72,6 +76,7 @@ def lay_out_weather(table: pd.DataFrame | None, stores: pd.Series, dates: pd.Dat
         return Weather((), np.zeros(len(stores), int), np.zeros((1, len(dates), 0), np.float32))
     columns = [column for column in table if column not in ("date", "store", "issued")]
     table = table[table["date"].between(dates[0], dates[-1])]
+    dated = "issued" in table and table["issued"].notna().any()
     if "store" in table and table["store"].notna().any():
         place_of = np.arange(len(stores))
         general = table[table["store"].isna()].merge(pd.DataFrame({"place": place_of}), how="cross")
@@ -79,7 +84,6 @@ def lay_out_weather(table: pd.DataFrame | None, stores: pd.Series, dates: pd.Dat
         rows = pd.concat([general, own])
     else:
         place_of, rows = np.zeros(len(stores), int), table.assign(place=0)
-    dated = "issued" in rows and rows["issued"].notna().any()
     rows = rows.assign(
         day=(rows["date"] - dates[0]).dt.days,
         earliness=(rows["date"] - rows["issued"]).dt.days.fillna(0).astype(int) if dated else 0,

@@ -1,22 +1,32 @@
 """Rolling back-tests. Each fold fits once and drafts its cutoffs; calibration then runs through them all in order."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from pipeline.data.any_panel import AnyPanel, joined_rows
 from pipeline.data.panel import Panel
+from pipeline.data.samples import draw_groups
+from pipeline.data.tables import ID_COLUMNS
 from pipeline.errors import InputError
 from pipeline.features.anomalies import list_anomalies
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
 from pipeline.model.calibration import Calibration, uncalibrated
 from pipeline.model.dependence import Dependence
-from pipeline.model.draft import Draft
+from pipeline.model.draft import Draft, Drafts
 from pipeline.model.forecaster import Forecaster, fit, issue
 from pipeline.model.training import Epoch
 from pipeline.quantiles import quantile_columns
+from pipeline.scratch import Keep, Kept
 from pipeline.settings import Settings
+
+_ORDER = ["cutoff", *ID_COLUMNS, "horizon"]
+_DraftAndRows = tuple[Kept[Draft], Kept[pd.DataFrame]]
+_Issued = dict[int, _DraftAndRows]  # from one cutoff, by part
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,8 @@ class Fold:
 @dataclass(frozen=True)
 class FoldResult:
     fold: Fold
-    drafts: list[Draft]  # one for each cutoff of either kind, in order
+    drafts: list[Drafts]  # one for each of the fold's `cutoffs`
+    slice_drafts: list[Drafts]  # the same for its `slice_cutoffs`, and for the series of `slice_panel`
     calibration: Calibration
     dependence: Dependence
     trading_curve: TradingCurve | None
@@ -43,29 +54,50 @@ class FoldResult:
 
 
 @dataclass(frozen=True)
-class Backtest:
-    """`rows` and `uncalibrated` hold the days with recorded sales; `forecasts` holds every day that was forecast.
+class Tested:
+    """One part's forecasts, by cutoff, series and horizon.
 
-    `actual` is what sold. `demand` is the same, or an estimate on a day that `sold_out` (NaN if it did so too early).
-    `slice_rows` and `slice_uncalibrated` are the same from cutoffs on every weekday, where `rows` has them on fewer.
+    `rows` and `uncalibrated` hold the days with recorded sales, and `forecasts` every day that was forecast. `actual`
+    is what sold. `demand` is the same, or an estimate on a day that `sold_out` (NaN if it did so too early).
     """
 
     rows: pd.DataFrame
     uncalibrated: pd.DataFrame
     forecasts: pd.DataFrame
-    dependence: dict[pd.Timestamp, Dependence]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`parts` has an entry for each part of the panel that had any series at a cutoff.
+
+    `slices` are the same from cutoffs on every weekday, where `parts` has them on fewer. They are of the parts of
+    their own panel, which for a large chain is a sample.
+    """
+
+    parts: Mapping[int, Kept[Tested]]
+    dependence: dict[pd.Timestamp, Dependence]  # for each cutoff, in order
+    end: pd.Timestamp  # the last day forecast
     anomalies: pd.DataFrame
     epochs: list[Epoch]
     warnings: list[str]
-    slice_rows: pd.DataFrame | None = None
-    slice_uncalibrated: pd.DataFrame | None = None
+    slices: tuple[AnyPanel, Mapping[int, Kept[Tested]]] | None = None
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Of all parts at once."""
+        return joined_rows((part.load().rows for part in self.parts.values()), _ORDER)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """Of all parts at once."""
+        return joined_rows((part.load().forecasts for part in self.parts.values()), _ORDER)
 
 
-def backtest(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> Backtest:
+def backtest(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None) -> Backtest:
     return combine(panel, settings, [run_fold(panel, settings, fold) for fold in plan_folds(panel, settings, start)])
 
 
-def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
+def plan_folds(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
     """`start` is the first day forecast. Without it the period ends with the sales, and takes at most half of them."""
     days, end = settings.backtest.days, panel.last_recorded_day
     if end == 0:
@@ -93,54 +125,72 @@ def plan_folds(panel: Panel, settings: Settings, start: pd.Timestamp | None = No
     return folds
 
 
-def run_fold(panel: Panel, settings: Settings, fold: Fold) -> FoldResult:
+def run_fold(panel: AnyPanel, settings: Settings, fold: Fold) -> FoldResult:
     return replay(panel, fit(panel.cut(fold.cutoffs[0]), settings), fold)
 
 
-def replay(panel: Panel, model: Forecaster, fold: Fold) -> FoldResult:
-    drafts = [model.draft(panel.cut(cutoff)) for cutoff in sorted({*fold.cutoffs, *fold.slice_cutoffs})]
-    curve = model.encoding.trading_curve
-    return FoldResult(fold, drafts, model.calibration, model.dependence, curve, model.epochs, model.warnings)
+def replay(panel: AnyPanel, model: Forecaster, fold: Fold) -> FoldResult:
+    drafts = {cutoff: model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs}
+    sliced = slice_panel(panel, model.settings) if fold.slice_cutoffs else panel
+    slice_drafts = [
+        drafts[cutoff] if sliced is panel and cutoff in drafts else model.draft(sliced.cut(cutoff))
+        for cutoff in fold.slice_cutoffs
+        if sliced.day_of(cutoff) >= sliced.listed_from.min()
+    ]
+    learnt = model.calibration, model.dependence, model.encoding.trading_curve, model.epochs, model.warnings
+    return FoldResult(fold, list(drafts.values()), slice_drafts, *learnt)
 
 
-def combine(panel: Panel, settings: Settings, results: list[FoldResult]) -> Backtest:
-    state, issued, raw = None, {}, {}
+def slice_panel(panel: AnyPanel, settings: Settings) -> AnyPanel:
+    """Scores by horizon and by weekday are means over all series, which a large chain's sample gives just as well."""
+    drawn = draw_groups(panel, settings.training.sample_size)
+    return panel if len(drawn) == len(panel.series) else panel.select(drawn)
+
+
+def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> Backtest:
+    state, final = None, results[-1]
+    issued: dict[bool, list[_Issued]] = {True: [], False: []}
     for result in results:
-        for draft in result.drafts:
-            forecast = issue(draft, state, result.calibration, settings)
-            if draft.cutoff in result.fold.cutoffs:
-                state = forecast.calibration
-            issued[draft.cutoff], raw[draft.cutoff] = forecast.rows, uncalibrated(draft)
-    final = results[-1]
-    cutoffs = [cutoff for result in results for cutoff in result.fold.cutoffs]
-    slice_cutoffs = [cutoff for result in results for cutoff in result.fold.slice_cutoffs]
-    columns = list(quantile_columns(final.drafts[0].levels))
-
-    def recorded(rows: pd.DataFrame, chosen: list[pd.Timestamp]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The `rows` issued at the `chosen` cutoffs with their outcomes, and the same before calibration."""
-        outcomes = outcomes_of(panel, final.trading_curve, rows, final.fold.end)
-        bounds = np.concatenate([raw[cutoff].reshape(-1, len(columns)) for cutoff in chosen])[outcomes.index]
-        rows = rows.join(outcomes, how="inner").reset_index(drop=True)
-        return rows, rows.assign(**dict(zip(columns, bounds.T, strict=True)))
-
-    forecasts = pd.concat([issued[cutoff] for cutoff in cutoffs], ignore_index=True)
-    rows, raw_rows = recorded(forecasts, cutoffs)
-    slice_rows = raw_slice_rows = None
-    if slice_cutoffs:
-        sliced = pd.concat([issued[cutoff] for cutoff in slice_cutoffs], ignore_index=True)
-        slice_rows, raw_slice_rows = recorded(sliced, slice_cutoffs)
+        turns = [*((drafts, False) for drafts in result.slice_drafts), *((drafts, True) for drafts in result.drafts)]
+        for drafts, teaches in sorted(turns, key=lambda turn: turn[0].cutoff):
+            forecast = issue(drafts, state, result.calibration, settings)
+            state = forecast.calibration if teaches else state
+            issued[teaches].append({number: (drafts.parts[number], rows) for number, rows in forecast.parts.items()})
+    slices = None
+    if issued[False]:
+        sliced = slice_panel(panel, settings)
+        slices = sliced, _beside_sales(sliced, final, issued[False])
     warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
     return Backtest(
-        rows=rows,
-        uncalibrated=raw_rows,
-        forecasts=forecasts[forecasts["date"] <= final.fold.end].reset_index(drop=True),
+        parts=_beside_sales(panel, final, issued[True]),
         dependence={cutoff: result.dependence for result in results for cutoff in result.fold.cutoffs},
+        end=final.fold.end,
         anomalies=list_anomalies(panel.cut(final.fold.end), settings.features.detect_anomalies),
         epochs=final.epochs,
         warnings=warnings,
-        slice_rows=slice_rows,
-        slice_uncalibrated=raw_slice_rows,
+        slices=slices,
     )
+
+
+def _beside_sales(panel: AnyPanel, final: FoldResult, issued: list[_Issued]) -> dict[int, Kept[Tested]]:
+    by_part = {number: [parts[number] for parts in issued if number in parts] for number in panel.parts}
+    work = partial(_test_part, final.trading_curve, final.fold.end, panel.keep)
+    return {number: part for number, part in panel.map("Looking up what sold", work, by_part).items() if part}
+
+
+def _test_part(
+    curve: TradingCurve | None, end: pd.Timestamp, keep: Keep, panel: Panel, issued: list[_DraftAndRows]
+) -> Kept[Tested] | None:
+    if not issued:
+        return None
+    drafts = [draft.load() for draft, _ in issued]
+    columns = list(quantile_columns(drafts[0].levels))
+    forecasts = pd.concat([rows.load() for _, rows in issued], ignore_index=True)
+    outcomes = outcomes_of(panel, curve, forecasts, end)
+    bounds = np.concatenate([uncalibrated(draft).reshape(-1, len(columns)) for draft in drafts])[outcomes.index]
+    rows = forecasts.join(outcomes, how="inner").reset_index(drop=True)
+    raw = rows.assign(**dict(zip(columns, bounds.T, strict=True)))
+    return keep(Tested(rows, raw, forecasts[forecasts["date"] <= end].reset_index(drop=True)))
 
 
 def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
@@ -170,12 +220,13 @@ def _on_every_weekday(cutoffs: range) -> list[int]:
     return sorted({weekdays[turn * len(weekdays) // count] for turn, weekdays in turns if weekdays})
 
 
-def _caveats(panel: Panel, settings: Settings, results: list[FoldResult]) -> list[str]:
+def _caveats(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> list[str]:
     caveats = []
     days = (results[-1].fold.end - results[0].fold.cutoffs[0]).days
     if days < settings.backtest.days:
         caveats.append(f"The back-test covers {days} days, not {settings.backtest.days}: the sales allow no more.")
-    if panel.weather.columns and panel.weather.keys is None and settings.features.weight("weather"):
+    weather = panel.excerpt.weather
+    if weather.columns and weather.keys is None and settings.features.weight("weather"):
         caveats.append(
             "The weather has no `issued` column, so the back-test used observed weather. That flatters it: "
             "a real forecast has only a weather forecast to go on."

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
-from pipeline.features.anomalies import store_totals
 
 
 def score_closures(forecasts: pd.DataFrame, panel: Panel) -> dict[str, float | None]:
     """`forecasts` holds every day that was forecast, with or without a row of sales. Days are those of one store."""
     store, day = panel.store_of[panel.series_of(forecasts)], (forecasts["date"] - panel.start).dt.days.to_numpy()
-    rows = forecasts.assign(sold=store_totals(panel)[0][store, day].astype(float))
+    rows = forecasts.assign(sold=panel.store_totals[0][store, day].astype(float))
     days = rows.groupby([store, day]).agg({"median": "sum", "sold": "first", "closed": "first"})
     idle, sold = days["sold"] == 0, days["sold"].sum()
     in_vain, missed = days.loc[idle, "median"].sum(), days.loc[days["closed"], "sold"].sum()

@@ -4,13 +4,20 @@ It has trained on every day, so its twin is judged: a model with the same settin
 comparison. A champion that has seen nearly all of those days has a twin too.
 """
 
+from functools import partial
+
+import pandas as pd
+
+from pipeline.data.any_panel import AnyPanel
+from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import Panel, panel_at
+from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables
-from pipeline.evaluation.backtest import Backtest, Fold, combine, replay, run_fold
+from pipeline.evaluation.backtest import Backtest, Fold, Tested, combine, replay, run_fold
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.checks import Check, check_coverage, check_loss, paired_days
 from pipeline.model.forecaster import Forecaster
+from pipeline.scratch import Kept
 from pipeline.settings import Settings
 
 _FEWEST_DAYS = 7
@@ -39,11 +46,21 @@ def compare_settings(tables: Tables, candidate: Forecaster, champion: Forecaster
     return [check_loss(own, other, "champion", settings.promotion.loss_tolerance), check_coverage(own, other, settings)]
 
 
-def check_backtest(panel: Panel, settings: Settings, backtest: Backtest | None) -> list[Check]:
+def check_backtest(panel: AnyPanel, settings: Settings, backtest: Backtest | None) -> list[Check]:
     """With no champion to hold the settings against, their back-test at least shows whether they are weak."""
     if backtest is None:
         return []
-    own, other = paired_days(backtest.rows, baseline_for(panel, settings, backtest.rows), settings)
+    parts = panel.map("Comparing with the baseline", partial(_against_baseline, settings), backtest.parts).values()
+    own, other = (pd.concat(days).groupby("date").sum() for days in zip(*filter(None, parts), strict=True))
     if own.empty:
         return []
     return [check_loss(own, other, "baseline", settings.promotion.loss_tolerance), check_coverage(own, None, settings)]
+
+
+def _against_baseline(
+    settings: Settings, panel: Panel, tested: Kept[Tested] | None
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    if tested is None:
+        return None
+    rows = tested.load().rows
+    return paired_days(rows, baseline_for(panel, settings, rows), settings)

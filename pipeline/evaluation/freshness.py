@@ -5,9 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from pipeline.data.laying_out import LONGEST_CLOSURE, lay_out
 from pipeline.data.layout import Layout
-from pipeline.data.panel import LONGEST_SILENCE, lay_out
-from pipeline.data.tables import Tables
+from pipeline.data.panel import LONGEST_SILENCE
+from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError
 from pipeline.model.closures import estimate_opening, is_closed
 from pipeline.settings import Settings
@@ -24,15 +25,14 @@ def cutoff_now(schedule: Schedule) -> pd.Timestamp:
     return pd.Timestamp(cutoff_at(datetime.now(UTC), schedule))
 
 
-def missing_days(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> int:
+def missing_days(tables: AnyTables, settings: Settings, cutoff: pd.Timestamp) -> int:
     """The days from the last sale to `cutoff`, apart from those on which every store was due to be closed."""
     silence = (cutoff - tables.last_sale).days
     if silence <= 0:
         return 0
-    panel = lay_out(tables, Layout.of(settings), cutoff)
-    if panel.day_of(cutoff) >= panel.special.closed.shape[1]:
+    if silence > LONGEST_CLOSURE:
         return silence
-    opening = estimate_opening(panel, silence)
+    opening = estimate_opening(lay_out(tables, Layout.of(settings), cutoff), silence)
     # A store that has shut without notice owes no rows. If all seem to have, the export is the likelier fault.
     gone = opening.away_now > 0.5
     expected = opening.under_calendar(opening.usual * (~gone | gone.all())[:, None])
@@ -40,7 +40,7 @@ def missing_days(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> in
 
 
 def check_freshness(
-    tables: Tables, settings: Settings, cutoff: pd.Timestamp, source: str, limit: int = LONGEST_SILENCE
+    tables: AnyTables, settings: Settings, cutoff: pd.Timestamp, source: str, limit: int = LONGEST_SILENCE
 ) -> list[str]:
     """Warnings about the `missing_days`, or an error if they are more than `limit`."""
     missed = missing_days(tables, settings, cutoff)

@@ -6,7 +6,8 @@ in having fresher sales. Other settings must also prove themselves on days that 
 
 from dataclasses import dataclass
 
-from pipeline.data.tables import Tables
+from pipeline.data.samples import small_chain
+from pipeline.data.split_tables import AnyTables
 from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.checks import Check
 from pipeline.evaluation.comparison import check_backtest, compare_settings
@@ -29,24 +30,29 @@ class Decision:
 
 
 def decide(
-    tables: Tables,
+    whole: AnyTables,
     candidate: Forecaster,
     champion: Forecaster | None,
     settings: Settings,
     backtest: Backtest | None = None,
 ) -> Decision:
-    """`tables` hold all sales. `settings` are the candidate's, and so is the `backtest`, if one is at hand."""
+    """`whole` holds all sales. `settings` are the candidate's, and so is the `backtest`, if one is at hand.
+
+    For a large chain, the checks that need forecasts of their own make them for a sample of it.
+    """
+    panel = candidate.panel(whole, candidate.trained_through)
+    tables = small_chain(whole, panel, settings.training.sample_size)
     if flaw := find_flaw(tables, candidate):
         return Decision(promote=False, weak=True, reasons=[flaw], figures={})
-    vacancy = _vacancy(tables, champion, settings)
+    vacancy = _vacancy(whole, champion, settings)
     rival = None if vacancy else champion
-    if rival is not None and min(rival.trained_through, tables.last_sale) > candidate.trained_through:
+    if rival is not None and min(rival.trained_through, whole.last_sale) > candidate.trained_through:
         reason = f"The champion has trained on later sales, up to {rival.trained_through:%Y-%m-%d}."
         return Decision(promote=False, weak=False, reasons=[reason], figures={})
-    sales = check_sales(candidate.panel(tables, candidate.trained_through))
+    sales = check_sales(panel)
     checks = [sales, check_forecast(tables, candidate, rival), check_fit(tables, candidate, rival, settings)]
     if rival is None:
-        checks += check_backtest(candidate.panel(tables, candidate.trained_through), settings, backtest)
+        checks += check_backtest(panel, settings, backtest)
     elif changes := changed_settings(rival.settings, settings, MODEL_SETTINGS - {"name"}):
         checks.append(Check(True, f"It changes {changes}."))
         checks += compare_settings(tables, candidate, rival, settings)
@@ -64,7 +70,7 @@ def decide(
     )
 
 
-def _vacancy(tables: Tables, champion: Forecaster | None, settings: Settings) -> str | None:
+def _vacancy(tables: AnyTables, champion: Forecaster | None, settings: Settings) -> str | None:
     """Why there is no champion worth keeping."""
     if champion is None:
         return "There is no champion yet."

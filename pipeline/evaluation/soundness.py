@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipeline.data.panel import Panel
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import Fold, combine, replay
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.checks import Check, check_loss, paired_days
 from pipeline.evaluation.unit_changes import RECENT_DAYS, find_unit_changes
-from pipeline.features.notices import name_series
+from pipeline.features.notices import SomeSeries
 from pipeline.model.forecaster import Forecaster
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import DEFAULT_HORIZON, Settings
@@ -40,7 +40,7 @@ def find_flaw(tables: Tables, model: Forecaster) -> str | None:
     return None
 
 
-def check_sales(panel: Panel) -> Check:
+def check_sales(panel: AnyPanel) -> Check:
     changes = find_unit_changes(panel)
     if changes.recent <= _SHARE_OF_SERIES:
         return Check(True)
@@ -54,14 +54,14 @@ def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster |
     """
     cutoff = max(candidate.trained_through, champion.trained_through) if champion else candidate.trained_through
     panel, horizon = candidate.panel(tables, cutoff), min(candidate.settings.horizon, DEFAULT_HORIZON)
-    draft, last = candidate.draft(panel, horizon), panel.last_recorded_day
+    draft, last = candidate.draft(panel, horizon).only, panel.last_recorded_day
     recent = pd.DataFrame(panel.sales[:, max(last + 1 - RECENT_DAYS, 0) : last + 1]).mean(axis=1).to_numpy()
     judged = ~draft.ruled & ~np.isnan(recent)[:, None]
     references = {"recent sales": recent * judged.sum(axis=1)}
     if champion is not None:
         # A model with a longer horizon also lists series that are announced for later.
         theirs = champion.panel(tables, cutoff)
-        medians = champion.draft(theirs, horizon).medians[theirs.series_of(panel.series[panel.keys])]
+        medians = champion.draft(theirs, horizon).only.medians[theirs.series_of(panel.series[panel.keys])]
         references["champion's"] = (medians * judged).sum(axis=1)
     own = (draft.medians * judged).sum(axis=1)
     # A few units either way mean nothing: the median of a slow seller is zero.
@@ -72,7 +72,7 @@ def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster |
     record = np.fmax.reduce(panel.sales, axis=1) * judged.sum(axis=1)
     wild = np.flatnonzero(own > _SERIES_FACTOR * np.fmax.reduce([record, *references.values()]) + judged.sum(axis=1))
     if len(wild):
-        return Check(False, f"Its forecast is far above the best day ever for {name_series(panel, wild)}.")
+        return Check(False, f"Its forecast is far above the best day ever for {SomeSeries.of(panel, wild)}.")
     return Check(True, "Its forecast is finite, ordered and plausible.")
 
 

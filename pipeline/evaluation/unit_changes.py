@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
 from pipeline.features.anomalies import quantiles_without_gaps
 
@@ -21,10 +22,26 @@ class UnitChanges:
 
     warnings: list[str]
     recent: float
+    series: np.ndarray  # the positions of all that have such days
 
 
-def find_unit_changes(panel: Panel) -> UnitChanges:
+def find_unit_changes(panel: AnyPanel) -> UnitChanges:
     """Events and declared anomalies don't count. A new scale that lasts for some weeks becomes the usual one."""
+    parts = panel.map("Looking for changes of unit", _in_part)
+    named = sorted(
+        (panel.positions[number][at], warning)
+        for number, part in parts.items()
+        for at, warning in zip(part.series, part.warnings, strict=False)
+    )
+    found = np.sort(np.concatenate([panel.positions[number][part.series] for number, part in parts.items()]))
+    warnings = [warning for _, warning in named[:_MOST_SHOWN]]
+    if len(found) > _MOST_SHOWN:
+        warnings.append(f"sales: {len(found) - _MOST_SHOWN:,} more series have such days.")
+    recent = sum(part.recent * len(panel.positions[number]) for number, part in parts.items())
+    return UnitChanges(warnings, round(recent) / len(panel.series), found)
+
+
+def _in_part(panel: Panel) -> UnitChanges:
     stop = panel.last_recorded_day + 1
     recent = max(stop - RECENT_DAYS, stop // 2)
     earlier = panel.sales[:, max(recent - _EARLIER_DAYS, 0) : max(recent, 1)]
@@ -46,6 +63,4 @@ def find_unit_changes(panel: Panel) -> UnitChanges:
         "anomaly."
         for at in found[:_MOST_SHOWN].tolist()
     ]
-    if len(found) > _MOST_SHOWN:
-        warnings.append(f"sales: {len(found) - _MOST_SHOWN:,} more series have such days.")
-    return UnitChanges(warnings, odd[found][:, days >= recent].any(axis=1).sum() / len(panel.series))
+    return UnitChanges(warnings, odd[found][:, days >= recent].any(axis=1).sum() / len(panel.series), found)

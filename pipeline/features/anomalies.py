@@ -1,11 +1,14 @@
 """Stretches in which a store's trade breaks from its own past, such as lockdowns."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
-from pipeline.features.filters import delayed, group_sum, trailing
+from pipeline.features.filters import delayed, trailing
 
 SLUMP = 0.6  # of a weak week of the year before
 SURGE = 2.0  # of a strong one
@@ -19,7 +22,7 @@ def find_anomalies(panel: Panel, detect: bool = True) -> np.ndarray:
     """[store, day] flags up to the panel's cutoff: those that the calendar declares, and those detected."""
     flags = panel.special.declared_anomaly[:, : panel.last_day + 1].copy()
     if detect:
-        total, recorded = store_totals(panel)
+        total, recorded = panel.store_totals
         stores = len(total)
         ordinary = recorded & (panel.special.event[:stores, : total.shape[1]] == 0)
         unplanned = ~recorded & ~panel.special.closed[:stores, : total.shape[1]]
@@ -28,16 +31,13 @@ def find_anomalies(panel: Panel, detect: bool = True) -> np.ndarray:
     return flags
 
 
-def store_totals(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """[store, day] sales, and whether any were recorded."""
-    sales = panel.sales.astype(np.float32)
-    missing = np.isnan(sales)
-    sales[missing] = 0
-    return group_sum(sales, panel.store_of), group_sum(~missing, panel.store_of) > 0
-
-
-def list_anomalies(panel: Panel, detect: bool = True) -> pd.DataFrame:
+def list_anomalies(panel: AnyPanel, detect: bool = True) -> pd.DataFrame:
     """One row a stretch: `store`, `start` and `end` (inclusive)."""
+    found = pd.concat(panel.map("Listing unusual periods", partial(_stretches, detect)).values())
+    return found.drop_duplicates().sort_values(["store", "start"], ignore_index=True)
+
+
+def _stretches(detect: bool, panel: Panel) -> pd.DataFrame:
     edges = np.diff(np.pad(find_anomalies(panel, detect), ((0, 0), (1, 1))).astype(np.int8))
     (stores, starts), (_, stops) = np.nonzero(edges > 0), np.nonzero(edges < 0)
     dates = pd.date_range(panel.start, panel.cutoff)

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
 _BLOCK = 32
 
@@ -68,15 +67,3 @@ def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
     result[:, :days] = fill
     result[:, days:] = values[:, : max(values.shape[1] - days, 0)]
     return result
-
-
-def group_sum(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
-    """[group, day] from [series, day]."""
-    count, dtype = len(group_of), np.result_type(values, np.float32)
-    # One group, or one for each series, is the usual case, and building the matrix costs more than such a sum.
-    if not group_of.any():
-        return values.sum(axis=0, dtype=dtype, keepdims=True)
-    if np.array_equal(group_of, np.arange(count)):
-        return values.astype(dtype)
-    members = sparse.csc_array((np.ones(count, np.float32), group_of, np.arange(count + 1)))
-    return members @ values

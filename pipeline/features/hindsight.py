@@ -49,7 +49,7 @@ class Hindsight:
         size = size_of(level * pattern, level, history.levels[90])
         self.excess = np.minimum((history.demand - level * pattern) / size, 20) * self.usable
         shared = np.minimum(self.excess, _MOST_SHARED)
-        self.pooled = [(peers.mean(shared), peers.mean(self.usable) + TINY) for peers in self.kin]
+        self.pooled = [(peers.mean("excess", shared), peers.mean("usable", self.usable) + TINY) for peers in self.kin]
 
     def recall(self, rows: Rows, anchor: Anchor, days: np.ndarray, weight: np.ndarray) -> Recalled:
         """What the [step back, row] `days` say, each with its `weight`."""

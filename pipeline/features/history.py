@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 
 from pipeline.data.panel import Panel
-from pipeline.features.anomalies import store_totals
-from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, group_sum, trailing
+from pipeline.data.pooling import ALL, Exchange
+from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, trailing
 
 # Half-lives in days, and each one's share of the anchor's level. Across a gap, each falls back on the one before it.
 _LEVEL_MIX = {365: 0.04, 90: 0.12, 28: 0.2, 10: 0.36, 4: 0.22, 1.5: 0.06}
@@ -41,13 +41,13 @@ def size_of(anchor: np.ndarray, level: np.ndarray, long_level: np.ndarray) -> np
     return 0.6 * anchor + 0.25 * level + 0.15 * long_level + TINY
 
 
-def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> History:
+def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray, exchange: Exchange | None = None) -> History:
     """`demand` is [series, day] with NaN gaps, and `anomalies` is [store, day]."""
     seen = ~np.isnan(demand)
     values = demand.astype(np.float32)
     values[~seen] = 0
     anomalous = anomalies[panel.store_of]
-    shut = anomalous & (store_totals(panel)[0] == 0)[panel.store_of] if anomalous.any() else anomalous
+    shut = anomalous & (panel.store_totals[0] == 0)[panel.store_of] if anomalous.any() else anomalous
     distance = panel.special.days_to_event[:, : values.shape[1]]
     ordinary = np.ones(distance.shape, np.float32)
     ordinary[np.abs(distance) == 1], ordinary[distance == 0] = 0.4, 0.02
@@ -64,7 +64,9 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray) -> Histor
     tamed = np.minimum(values, 1.5 * best) * weight
     lasting = np.where(anomalous, np.float32(0.02), np.float32(1))
 
-    pattern, recent_pattern, common_pattern = _weekly_patterns(tamed * lasting, weight * lasting)
+    pattern, recent_pattern, common_pattern = _weekly_patterns(
+        tamed * lasting, weight * lasting, exchange or Exchange(panel)
+    )
     due = delayed(pattern, 7, fill=1)
     exposure = weight * due
     levels: dict[float, np.ndarray] = {}
@@ -113,7 +115,9 @@ def _recent_best(values: np.ndarray, days_seen: np.ndarray) -> np.ndarray:
     return np.where(established, delayed(recent, 1), np.inf)
 
 
-def _weekly_patterns(sold: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _weekly_patterns(
+    sold: np.ndarray, weight: np.ndarray, exchange: Exchange
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each series' slow and quick pattern, and the pattern of all series, towards which a young series leans."""
     days = trailing(np.add, weight, 7)
     week = trailing(np.add, sold, 7) / (days + TINY)
@@ -122,8 +126,8 @@ def _weekly_patterns(sold: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, 
     full_week = (days > 2.5) / scale
     share, par = sold * full_week, week * weight * full_week
     shares, pars = fading_weekday_sum(share, 20), fading_weekday_sum(par, 20)
-    everyone = np.zeros(len(sold), int)
-    common = (group_sum(shares, everyone) + 0.2) / (group_sum(pars, everyone) + 0.2)
+    common = (exchange.sum(ALL, "weekday's share", shares) + 0.2) / (exchange.sum(ALL, "weekday's par", pars) + 0.2)
+    exchange.settle()
     slow = (shares + 0.3 * common) / (pars + 0.3)
     quick = (fading_weekday_sum(share, 3) + 0.5 * slow) / (fading_weekday_sum(par, 3) + 0.5)
     return slow, quick, common

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.data.panel import Panel
+from pipeline.data.pooling import Exchange
 from pipeline.features.anomalies import find_anomalies
 from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.blocks.base import Batch, Past, weighted
 from pipeline.features.encoding import Encoding
 from pipeline.features.history import size_of, summarise
-from pipeline.features.off_sale import blank_days, off_sale, young_stores
+from pipeline.features.off_sale import off_sale, young_stores
 from pipeline.features.rows import Anchor, Rows, seasonal_anchor, window_anchor
 from pipeline.features.sell_outs import estimate_demand
 from pipeline.settings.model import Features
@@ -35,27 +36,39 @@ class Inputs:
 class InputBuilder:
     """Summarises a panel once; windows are then gathered only for the rows asked for.
 
+    A part, or a sample of series, needs an `exchange` for what it shares with the others.
     `open_days_only` is [series, 1]: the inputs leave out the zeros of its store's closed days.
     """
 
-    def __init__(self, panel: Panel, encoding: Encoding, settings: Features) -> None:
-        self.panel, self.encoding, self.settings = panel, encoding, settings
+    def __init__(self, panel: Panel, encoding: Encoding, settings: Features, exchange: Exchange | None = None) -> None:
+        self.panel, self.encoding, self.settings, exchange = panel, encoding, settings, exchange or Exchange(panel)
         self.demand = estimate_demand(panel, encoding.trading_curve)
         off, self.open_days_only = np.zeros(self.demand.shape, bool), np.zeros((len(self.demand), 1), bool)
         if encoding.skips_off_sale:
-            off, self.open_days_only = off_sale(self.demand), young_stores(self.demand, panel.store_of)[:, None]
-        if self.open_days_only.any():
-            off |= self.open_days_only & blank_days(self.demand, panel.store_of)
+            totals = self._store_demand(exchange)
+            off, self.open_days_only = off_sale(self.demand), young_stores(totals)[panel.store_of, None]
+            if self.open_days_only.any():
+                off |= self.open_days_only & (totals == 0)[panel.store_of] & (self.demand == 0)
         on_sale = np.where(off, np.nan, self.demand) if off.any() else self.demand
-        self.history = summarise(panel, on_sale, find_anomalies(panel, settings.detect_anomalies))
-        self.past = Past(panel, self.history, encoding.trading_curve, settings, off)
+        self.history = summarise(panel, on_sale, find_anomalies(panel, settings.detect_anomalies), exchange)
+        self.past = Past(panel, self.history, encoding.trading_curve, settings, off, exchange)
+        self.idle = self.past.idle if encoding.pretrained else None
         self.blocks = [block.build(self.past) for block in encoding.blocks]
+        self.on_record = self.past.on_record()
+        exchange.settle(last=True)
+
+    def _store_demand(self, exchange: Exchange) -> np.ndarray:
+        if self.encoding.trading_curve is None:
+            return self.panel.store_totals[0]
+        totals = exchange.sum("store", "demand", lambda: np.nan_to_num(self.demand))
+        exchange.settle()
+        return totals
 
     @property
     def learnable(self) -> np.ndarray:
         """[series, day]: the days that show how the series sells. A pretrained network learns feasts on open ones."""
         usable = self.history.seen & ~self.history.anomalous
-        return usable & ~self.past.idle if self.encoding.pretrained else usable
+        return usable if self.idle is None else usable & ~self.idle
 
     def gather(self, rows: Rows, training: np.random.Generator | None = None, noise: float = 0) -> Inputs:
         """In `training`, some inputs are hidden from some rows, and others get `noise`, a standard deviation."""

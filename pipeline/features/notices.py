@@ -1,18 +1,79 @@
-"""Phrases for the warnings about what a forecast had to do without."""
+"""Warnings about what a forecast had to do without, in a form in which those of several parts can be merged."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import islice
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.findings import listing
-from pipeline.data.panel import Panel
 
 _MOST_NAMED, _MOST_RUNS = 5, 3
 
 
-def name_series(panel: Panel, series: np.ndarray) -> str:
-    return listed(map(panel.label, series), len(series))
+class Phrase(Protocol):
+    """Words about some series or days. The sum of two is about those of both."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+
+
+Notice: TypeAlias = tuple[str | Phrase, ...]  # reads as its items' texts, joined
+
+
+@dataclass(frozen=True)
+class SomeSeries:
+    first: tuple[tuple[tuple[str, str], str], ...]  # the ids and the labels of those that are named
+    count: int
+
+    @classmethod
+    def of(cls, panel: AnyPanel, series: np.ndarray, labels: Iterable[str] | None = None) -> Self:
+        first = series[:_MOST_NAMED].tolist()
+        named = zip((panel.ids[at] for at in first), labels or map(panel.label, first), strict=False)
+        return cls(tuple(named), len(series))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(tuple(sorted(self.first + other.first)[:_MOST_NAMED]), self.count + other.count)
+
+    def __str__(self) -> str:
+        return listed((label for _, label in self.first), self.count)
+
+
+@dataclass(frozen=True)
+class SomeDays:
+    start: pd.Timestamp
+    days: frozenset[int]  # counted from the `start`
+
+    @classmethod
+    def of(cls, panel: AnyPanel, days: np.ndarray) -> Self:
+        return cls(panel.start, frozenset(days.tolist()))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.start, self.days | other.days)
+
+    def __str__(self) -> str:
+        days = np.array(sorted(self.days))
+        runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
+        if len(runs) > _MOST_RUNS:
+            return f"{len(days)} days from {self._date(days[0])} to {self._date(days[-1])}"
+        return ", ".join(" to ".join(map(self._date, sorted({run[0], run[-1]}))) for run in runs)
+
+    def _date(self, day: int) -> str:
+        return f"{self.start + pd.Timedelta(days=int(day)):%Y-%m-%d}"
+
+
+def in_words(notices: Iterable[Notice]) -> list[str]:
+    """Notices that differ only in their phrases become one."""
+    merged: dict[tuple[str, ...], Notice] = {}
+    for notice in notices:
+        wording = tuple(item for item in notice if isinstance(item, str))
+        if wording in merged:
+            pairs = zip(merged[wording], notice, strict=True)
+            notice = tuple(old if isinstance(old, str) or isinstance(new, str) else old + new for old, new in pairs)
+        merged[wording] = notice
+    return ["".join(map(str, notice)) for notice in merged.values()]
 
 
 def listed(names: Iterable[str], count: int) -> str:
@@ -21,16 +82,9 @@ def listed(names: Iterable[str], count: int) -> str:
     return "; ".join(islice(names, _MOST_NAMED)) + more
 
 
-def name_days(panel: Panel, days: np.ndarray) -> str:
-    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
-    if len(runs) > _MOST_RUNS:
-        return f"{len(days)} days from {panel.date_of(days[0]):%Y-%m-%d} to {panel.date_of(days[-1]):%Y-%m-%d}"
-    return ", ".join(" to ".join(f"{panel.date_of(day):%Y-%m-%d}" for day in sorted({run[0], run[-1]})) for run in runs)
-
-
-def absent_attributes(columns: list[str]) -> list[str]:
+def absent_attributes(columns: list[str]) -> list[Notice]:
     warning = (
         f"stores or products: the model was trained with {listing(columns)}, which the data lack. The forecast does "
         "without; restore the table, or train again."
     )
-    return [warning] if columns else []
+    return [(warning,)] if columns else []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.features.filters import delayed, group_sum
+from pipeline.features.filters import delayed
 
 _FIRST_DAYS = 7  # after a run, which show how often the series sells when it is on sale
 # The shortest run, and the chance below which it was no bad luck: before the first sale, and later.
@@ -33,17 +33,11 @@ def off_sale(demand: np.ndarray) -> np.ndarray:
     return flags
 
 
-def young_stores(demand: np.ndarray, store_of: np.ndarray) -> np.ndarray:
-    """[series]: whether its store has had three busy days, and first sold under four weeks ago.
+def young_stores(totals: np.ndarray) -> np.ndarray:
+    """[store], from [store, day] demand: whether it has had three busy days, and first sold under four weeks ago.
 
     Until its weekly pattern is known, such a store's blank days would pass for a fall in the level.
     """
-    totals = group_sum(np.nan_to_num(demand[:, -_YOUNG_DAYS:]), store_of)
-    sold_before = np.bincount(store_of, (demand[:, :-_YOUNG_DAYS] > 0).any(axis=1)) > 0
-    trading_days = (totals > 0).sum(axis=1)
-    return (~sold_before & (trading_days > 2) & (totals.sum(axis=1) > _BUSY_DAY * trading_days))[store_of]
-
-
-def blank_days(demand: np.ndarray, store_of: np.ndarray) -> np.ndarray:
-    """[series, day]: the zeros of days on which the whole store sold nothing."""
-    return (group_sum(np.nan_to_num(demand), store_of) == 0)[store_of] & (demand == 0)
+    recent, sold_before = totals[:, -_YOUNG_DAYS:], (totals[:, :-_YOUNG_DAYS] > 0).any(axis=1)
+    trading_days = (recent > 0).sum(axis=1)
+    return ~sold_before & (trading_days > 2) & (recent.sum(axis=1) > _BUSY_DAY * trading_days)

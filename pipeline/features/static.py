@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pipeline.data.panel import Panel
+from pipeline.data.series_index import SeriesIndex
 from pipeline.features.words import DIMENSIONS, word_vector
 
 EMBEDDING_SIZE = 4
@@ -24,7 +24,7 @@ class Descriptions:
     texts: dict[str, list[str]]
 
 
-def describe(panel: Panel) -> Descriptions:
+def describe(panel: SeriesIndex) -> Descriptions:
     labels: dict[str, list[str]] = {}
     numbers: dict[str, np.ndarray] = {}
     for key, table, row_of in ("store", panel.stores, panel.store_of), ("product", panel.products, panel.product_of):

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.lifecycle.versions import ROLLED_BACK, Registered, Registry, Version, Versions, first_whole, reusable_at
-from pipeline.model.draft import Draft
+from pipeline.model.draft import Drafts
 from pipeline.model.forecaster import Forecaster, issue
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
@@ -59,13 +59,15 @@ def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Se
     return stretches
 
 
-def draft_days(tables: Tables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]) -> list[tuple[Draft, str]]:
+def draft_days(
+    tables: Tables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]
+) -> list[tuple[Drafts, str]]:
     """Each with the fingerprint of what was known at its cutoff. Any number of these can run side by side."""
     panels = (model.panel(tables, cutoff) for cutoff in cutoffs)
     return [(model.draft(panel, horizon), fingerprint(tables_until(tables, panel))) for panel in panels]
 
 
-def keep_days(store: ForecastStore, drafts: list[tuple[Draft, str]], serving: Registered) -> None:
+def keep_days(store: ForecastStore, drafts: list[tuple[Drafts, str]], serving: Registered) -> None:
     """Each day starts from the calibration of the day before, or from the model's own where that left none."""
     for draft, known in drafts:
         carried = store.calibration_at(draft.cutoff - pd.Timedelta(days=1))

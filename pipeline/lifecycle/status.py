@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import pandas as pd
 
-from pipeline.data.panel import Panel, build_panel
+from pipeline.data.laying_out import build_panel
+from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.freshness import missing_days
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued

@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
-from pipeline.settings.model import Network
+from pipeline.settings.model import Network, Training
 
 PROMOTED, REFUSED, ROLLED_BACK = "promoted", "refused", "rolled back"
 
@@ -83,6 +83,8 @@ def recipe_of(settings: Settings) -> str:
     # Registered versions keep their digests, so a setting that came later counts only where it is changed.
     parts: dict[str, Any] = dict.fromkeys(MODEL_SETTINGS - {"name", "horizon"}, True)
     parts["network"] = set(Network.model_fields) - ({"pretrained"} if settings.network.pretrained else set())
+    usual = settings.training.sample_size == Training().sample_size
+    parts["training"] = set(Training.model_fields) - ({"sample_size"} if usual else set())
     if not settings.past_only:
         del parts["past_only"]
     recipe = str(settings.name) + settings.model_dump_json(include=parts)

@@ -12,16 +12,20 @@ outcomes come so late that the quicker offsets would overshoot and swing.
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from pipeline.data.series_index import lots_of
 from pipeline.errors import InputError
-from pipeline.model.draft import Draft
+from pipeline.model.draft import Draft, Drafts
 from pipeline.model.shifts import in_shift
+from pipeline.parallel import each
 from pipeline.quantiles import alphas_of, edges_of
+from pipeline.scratch import Keep, Kept
 from pipeline.settings import MAX_HORIZON
 
 REVISABLE_DAYS = 14
@@ -35,6 +39,8 @@ _BAND_ENDS = (1, 3, 7, 14, 28)
 _NEAR_DAYS = 14
 # Far forecasts hardly change from one day to the next, and keeping them all would make the ledger ten times as large.
 _FAR_KEPT_EVERY = 7
+_ROWS_A_DAY, _MOST_TURNS = 140_000, 7  # see `_due_for_ledger`
+_ROWS_AT_ONCE = 250_000  # of the ledger, to bound the memory
 # The network goes on to learn from the held-out days, so part of what they showed is mended already.
 _WARM_SHARE = 0.5
 # Events are few, so the network fits the past ones better than it will the next.
@@ -71,9 +77,9 @@ class Ledger:
     def __getitem__(self, chosen: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def __add__(self, other: Self) -> Self:
-        parts = ([getattr(self, field.name), getattr(other, field.name)] for field in fields(self))
-        return type(self)(*map(np.concatenate, parts))
+    @classmethod
+    def joined(cls, ledgers: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(ledger, field.name) for ledger in ledgers]) for field in fields(cls)))
 
     @property
     def far(self) -> np.ndarray:
@@ -101,6 +107,11 @@ class Calibration:
     ids: list[tuple[str, str]]
     offsets: np.ndarray
     ledger: Ledger
+
+    def including(self, ids: list[tuple[str, str]]) -> Self:
+        """With these series too, which start from the offsets that all share."""
+        every = list(dict.fromkeys([*self.ids, *ids]))
+        return replace(self, ids=every, offsets=np.pad(self.offsets, ((0, len(every) - len(self.ids)), (0, 0))))
 
 
 def day_number(date: pd.Timestamp) -> int:
@@ -131,41 +142,75 @@ def warm_up(
     return Calibration(levels, cutoff, ids, prior + _WARM_SHARE * offsets, held_out[np.zeros(0, int)])
 
 
-def calibrate(draft: Draft, state: Calibration, rate: float) -> tuple[np.ndarray, Calibration]:
-    """The quantiles to issue, [series, horizon, quantile], and the state for the next cutoff."""
-    if draft.cutoff < state.cutoff:
+def calibrate(drafts: Drafts, state: Calibration, rate: float) -> tuple[dict[int, Kept[pd.DataFrame]], Calibration]:
+    """Each part's rows to issue, and the state for the next cutoff."""
+    if drafts.cutoff < state.cutoff:
         raise InputError(
             f"The calibration has seen sales up to {state.cutoff:%Y-%m-%d}, so it cannot serve the earlier cutoff "
-            f"{draft.cutoff:%Y-%m-%d}. Use `bandcast backfill` for past days."
+            f"{drafts.cutoff:%Y-%m-%d}. Use `bandcast backfill` for past days."
         )
-    alphas, today = alphas_of(draft.levels), day_number(draft.cutoff)
-    ids = list(dict.fromkeys([*state.ids, *draft.ids]))
-    position = {series: index for index, series in enumerate(ids)}
-    own = np.array([position[series] for series in draft.ids], np.int32)
-    settled = np.pad(state.offsets, ((0, len(ids) - len(state.ids)), (0, 0)))
+    state = state.including(drafts.ids)
+    position = {series: index for index, series in enumerate(state.ids)}
+    own = np.array([position[series] for series in drafts.ids], np.int32)
+    settled, offsets, ledger = _with_outcomes(drafts, own, state.offsets, state.ledger, rate)
+    near, far = _due_for_ledger(drafts, own, ledger)
+    items = []
+    for number, series in drafts.positions.items():
+        groups = np.r_[np.arange(_FIRST_SERIES), _FIRST_SERIES + own[series]]
+        items.append((drafts.parts[number], offsets[groups], own[series], near[series], far[series]))
+    rows, issued = zip(*each("Calibrating", partial(_calibrate_part, drafts.keep), items), strict=True)
+    state = Calibration(drafts.levels, drafts.cutoff, state.ids, settled, Ledger.joined([ledger, *issued]))
+    return dict(zip(drafts.positions, rows, strict=True)), state
 
-    ledger = state.ledger[state.ledger.day - state.ledger.horizon < today]
-    days = int(ledger.horizon.max(initial=SKIPPED_DAYS))
-    recent = draft.outcomes[:, -days:]
-    known = np.full((len(ids), days + 2), np.nan, np.float32)  # with a blank day at each end
+
+def _with_outcomes(
+    drafts: Drafts, own: np.ndarray, settled: np.ndarray, ledger: Ledger, rate: float
+) -> tuple[np.ndarray, np.ndarray, Ledger]:
+    """The offsets without and with the feedback that may still be revised, and the ledger of that feedback."""
+    alphas, today = alphas_of(drafts.levels), day_number(drafts.cutoff)
+    earlier = ledger.day - ledger.horizon < today
+    days = int(ledger.horizon[earlier].max(initial=SKIPPED_DAYS))
+    recent = drafts.outcomes[:, -days:]
+    known = np.full((len(settled) - _FIRST_SERIES, days + 2), np.nan, np.float32)  # with a blank day at each end
     known[own, -1 - recent.shape[1] : -1] = recent
     outcomes = known[ledger.series, (ledger.day - today + days).clip(0, days + 1)]
-    final, weight = ledger.day <= today - REVISABLE_DAYS, rate * _weights(ledger, outcomes, alphas, draft.pretrained)
-    settled = settled + _feedback(ledger[final], outcomes[final], weight[final], alphas, len(settled))
-    settled = settled.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
-    ledger = ledger[~final]
-    offsets = settled + _feedback(ledger, outcomes[~final], weight[~final], alphas, len(settled))
+    scored, final = earlier & ~np.isnan(outcomes), ledger.day <= today - REVISABLE_DAYS
+    weight, batches = np.zeros(len(outcomes)), int(scored.sum()) // _ROWS_AT_ONCE + 1
+    for batch in range(batches):
+        rows = np.flatnonzero(scored & (ledger.series % batches == batch))
+        weight[rows] = rate * _weights(ledger[rows], outcomes[rows], alphas, drafts.pretrained)
+    changes = np.zeros((2, *settled.shape))
+    for change, chosen in zip(changes, (scored & final, scored & ~final), strict=True):
+        for batch in range(batches):
+            rows = np.flatnonzero(chosen & (ledger.day % batches == batch))
+            change += _feedback(ledger[rows], outcomes[rows], weight[rows], alphas, len(settled))
+    settled = (settled + changes[0]).clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
+    return settled, settled + changes[1], ledger[earlier & ~final]
 
-    series, step = np.nonzero(~draft.ruled)
-    horizon = (step + 1).astype(np.int32)
-    free = series, step
-    special = np.abs(draft.days_to_event[free]) <= 1
-    new = Ledger(today + horizon, horizon, own[series], special, draft.unfamiliar[series], draft.quantiles[free])
+
+def _due_for_ledger(drafts: Drafts, own: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    """[series]: whether its near forecasts are kept this time, and whether its far ones are.
+
+    In a large chain the series take turns. Each of their days still has a forecast in the ledger, only not fourteen.
+    """
+    today, near_days = day_number(drafts.cutoff), min(drafts.horizon, _NEAR_DAYS)
+    turns = min(-(-len(own) * near_days // _ROWS_A_DAY), near_days, _MOST_TURNS)
+    issued = ledger.day - ledger.horizon
+    in_turn = lots_of(pd.DataFrame(drafts.ids)) % turns == today % turns if turns > 1 else np.ones(len(own), bool)
+    far_due = not (ledger.far & (issued > today - _FAR_KEPT_EVERY)).any()
+    return in_turn | ~np.isin(own, ledger.series[issued > today - turns]), in_turn & far_due
+
+
+def _calibrate_part(keep: Keep, item: tuple[Kept[Draft], *tuple[np.ndarray, ...]]) -> tuple[Kept[pd.DataFrame], Ledger]:
+    draft, (offsets, own, near_due, far_due) = item[0].load(), item[1:]
+    series, step = free = np.nonzero(~draft.ruled)
+    horizon, special = (step + 1).astype(np.int32), np.abs(draft.days_to_event[free]) <= 1
+    day = day_number(draft.cutoff) + horizon
+    new = Ledger(day, horizon, series, special, draft.unfamiliar[series], draft.quantiles[free])
     quantiles = uncalibrated(draft)
-    quantiles[free] = _adjusted(new, offsets, alphas, draft.counted[series])
-    far_due = not (ledger.far & (ledger.day - ledger.horizon > today - _FAR_KEPT_EVERY)).any()
-    ledger += replace(new, bounds=quantiles[free].astype(np.float32))[far_due | ~new.far]
-    return quantiles, Calibration(draft.levels, draft.cutoff, ids, settled, ledger)
+    quantiles[free] = _adjusted(new, offsets, alphas_of(draft.levels), draft.counted[series])
+    issued = replace(new, series=own[series], bounds=quantiles[free].astype(np.float32))
+    return keep(draft.table(quantiles)), issued[np.where(new.far, far_due[series], near_due[series])]
 
 
 def uncalibrated(draft: Draft) -> np.ndarray:

@@ -1,17 +1,20 @@
 """A forecast before calibration."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pipeline.data.pooling import Pool
 from pipeline.model.closures import is_closed
 from pipeline.quantiles import quantile_columns
+from pipeline.scratch import AtHand, Keep, Kept
 
 
 @dataclass(frozen=True)
 class Draft:
-    """Plain data, so that it can pass between processes. The horizon axis starts at horizon 1."""
+    """One part's series. The horizon axis starts at horizon 1."""
 
     cutoff: pd.Timestamp
     keys: list[str]
@@ -23,9 +26,6 @@ class Draft:
     ruled: np.ndarray  # [series, horizon]: set by a rule, such as a closure, and so left out of calibration
     unfamiliar: np.ndarray  # [series]: not among those trained on
     counted: np.ndarray  # [series]: sold in whole units
-    outcomes: np.ndarray  # [series, day]: the last days' demand, up to the cutoff; NaN where it teaches nothing
-    warnings: list[str]
-    pretrained: bool = False  # made by a network with the pretrained stack
 
     @property
     def medians(self) -> np.ndarray:
@@ -43,3 +43,27 @@ class Draft:
         chance = self.chance_open.ravel()
         columns |= {"special": self.days_to_event.ravel() == 0, "closed": is_closed(chance), "chance_open": chance}
         return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True)
+class Drafts:
+    """Those of all the parts of a panel, with what calibration and the user need to know of them together."""
+
+    cutoff: pd.Timestamp
+    ids: list[tuple[str, str]]
+    levels: tuple[int, ...]
+    horizon: int
+    parts: Mapping[int, Kept[Draft]]
+    positions: Mapping[int, np.ndarray]  # of each part's series among the `ids`
+    outcomes: np.ndarray  # [series, day]: the last days' demand, up to the cutoff; NaN where it teaches nothing
+    warnings: list[str]
+    all_closed: bool = False  # every store, on every day
+    pretrained: bool = False  # made by a network with the pretrained stack
+    pool: Pool | None = None
+    keep: Keep = AtHand
+
+    @property
+    def only(self) -> Draft:
+        """The draft of a panel that is held whole."""
+        (part,) = self.parts.values()
+        return part.load()

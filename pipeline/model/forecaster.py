@@ -1,32 +1,37 @@
 """Fitting gives a finished `Forecaster`. Its `predict` serves the back-test, the daily run and the stored model."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property, partial
+from typing import overload
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
+from pipeline.data.any_panel import AnyPanel, joined_rows
+from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import Panel, panel_at
-from pipeline.data.tables import Tables
+from pipeline.data.panel import Panel
+from pipeline.data.pooling import Exchange, Pool
+from pipeline.data.samples import draw_series
+from pipeline.data.split_tables import AnyTables
+from pipeline.data.tables import ID_COLUMNS, Tables
 from pipeline.errors import InputError
 from pipeline.features.encoding import Encoding, fit_encoding
-from pipeline.features.inputs import InputBuilder
 from pipeline.features.notices import listed
 from pipeline.model.calibration import Calibration, calibrate, uncalibrated
-from pipeline.model.closures import is_closed
 from pipeline.model.closures.notices import reopening_warnings
 from pipeline.model.dependence import Dependence
-from pipeline.model.draft import Draft
-from pipeline.model.drafting import make_draft
+from pipeline.model.draft import Draft, Drafts
+from pipeline.model.drafting import Drafter, build_inputs, make_drafts
 from pipeline.model.held_out import learn_from_held_out
 from pipeline.model.network import Architecture
 from pipeline.model.prior import Prior
 from pipeline.model.stacks import Stacks
+from pipeline.model.threads import one_blas_thread
 from pipeline.model.training import Epoch, OnEpoch, Trained, train
+from pipeline.parallel import each
+from pipeline.scratch import Keep, Kept
 from pipeline.settings import Settings
 
 _FEW_DAYS = 12  # two weeks, which may begin and end with a rest day
@@ -35,9 +40,15 @@ _DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on
 
 @dataclass(frozen=True)
 class Forecast:
-    rows: pd.DataFrame
+    parts: Mapping[int, Kept[pd.DataFrame]]  # the rows of each of the panel's parts
     calibration: Calibration
     warnings: list[str]
+    pool: Pool | None = None  # what the parts shared, which `Forecaster.explain` needs again
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Of all parts at once."""
+        return joined_rows((part.load() for part in self.parts.values()), [*ID_COLUMNS, "horizon"])
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ class Forecaster:
 
     def predict(
         self,
-        tables: Tables,
+        tables: AnyTables,
         cutoff: pd.Timestamp | None = None,
         calibration: Calibration | None = None,
         horizon: int | None = None,
@@ -75,16 +86,20 @@ class Forecaster:
         """Forecasts the days after `cutoff`, by default the last with sales. Pass its calibration to the next call."""
         panel = self.panel(tables, cutoff)
         draft = self.draft(panel, horizon)
-        if is_closed(draft.chance_open).all():
-            reopening = reopening_warnings(tables, panel, draft.chance_open.shape[1])
+        if draft.all_closed:
+            reopening = reopening_warnings(tables, panel, draft.horizon)
             draft = replace(draft, warnings=[*draft.warnings, *reopening])
         return issue(draft, calibration, self.calibration, self.settings)
 
-    def panel(self, tables: Tables, cutoff: pd.Timestamp | None = None) -> Panel:
+    @overload
+    def panel(self, tables: Tables, cutoff: pd.Timestamp | None = None) -> Panel: ...
+    @overload
+    def panel(self, tables: AnyTables, cutoff: pd.Timestamp | None = None) -> AnyPanel: ...
+    def panel(self, tables: AnyTables, cutoff: pd.Timestamp | None = None) -> AnyPanel:
         """What was known at `cutoff`, laid out as in this model's training."""
         return panel_at(tables, self.layout, cutoff)
 
-    def draft(self, panel: Panel, horizon: int | None = None) -> Draft:
+    def draft(self, panel: AnyPanel, horizon: int | None = None, pool: Pool | None = None) -> Drafts:
         if panel.layout != self.layout:
             raise ValueError("The panel was laid out for another model. Take it from this one's `panel`.")
         horizon = horizon or self.settings.horizon
@@ -98,13 +113,11 @@ class Forecaster:
                 f"The model was trained on sales up to {self.trained_through:%Y-%m-%d}, so it cannot serve the earlier "
                 f"cutoff {panel.cutoff:%Y-%m-%d}. Train one with that cutoff, or use `bandcast backfill`."
             )
-        with _one_blas_thread():
-            builder = InputBuilder(panel, self.encoding, self.settings.features)
-            levels, familiar = self.settings.all_levels, set(self.calibration.ids)
-            draft = make_draft(builder, self.stacks, levels, horizon, familiar)
+        drafter = Drafter(self.encoding, self.settings.features, self.stacks, self.settings.all_levels, horizon)
+        draft = make_drafts(drafter, panel, set(self.calibration.ids), pool)
         return replace(draft, warnings=[*self._lacking_sales(panel), *draft.warnings])
 
-    def _lacking_sales(self, panel: Panel) -> list[str]:
+    def _lacking_sales(self, panel: AnyPanel) -> list[str]:
         warnings = []
         if gone := sorted(set(self.calibration.ids) - set(panel.ids)):
             names = listed((" / ".join(filter(None, series)) or "the total" for series in gone), len(gone))
@@ -120,40 +133,59 @@ class Forecaster:
             )
         return warnings
 
-    def explain(self, panel: Panel, horizon: int | None = None) -> pd.DataFrame:
-        """How far each kind of input moves the median, in units sold, from that of a day ordinary in that respect."""
+    def explain(self, panel: Panel, horizon: int | None = None, pool: Pool | None = None) -> pd.DataFrame:
+        """How far each kind of input moves the median, in units sold, from that of a day ordinary in that respect.
+
+        The `panel` may be a selection of whole stores, or whole products, from the one whose forecast left the `pool`.
+        """
         today = panel.last_day
         ordinary = {
             "calendar": replace(panel, special=panel.special.ordinary_after(today)),
             "weather": replace(panel, weather=panel.weather.unknown_after(today)),
             "known_ahead": replace(panel, known={name: _usual_after(v, today) for name, v in panel.known.items()}),
         }
-        draft, effects = self.draft(panel, horizon), {}
+        draft, effects = self.draft(panel, horizon, pool).only, {}
         for name, changed in ordinary.items():
             used = {"weather": self.encoding.columns_of("weather"), "known_ahead": panel.known}.get(name, True)
-            other = self.draft(changed, horizon) if used else draft
+            other = self.draft(changed, horizon, pool).only if used else draft
             effects[name] = (draft.medians - other.medians).ravel()
         return draft.table(draft.quantiles)[[*panel.keys, "date"]].assign(**effects)
 
 
-def issue(draft: Draft, carried: Calibration | None, fresh: Calibration, settings: Settings) -> Forecast:
-    """Calibrates a draft with the `carried` state, or with the model's `fresh` one if there is none that fits."""
-    state = carried if carried is not None and carried.levels == draft.levels else fresh
-    if not settings.calibration.enabled:
-        return Forecast(draft.table(uncalibrated(draft)), state, draft.warnings)
-    quantiles, state = calibrate(draft, state, settings.calibration.rate)
-    return Forecast(draft.table(quantiles), state, draft.warnings)
+def issue(drafts: Drafts, carried: Calibration | None, fresh: Calibration, settings: Settings) -> Forecast:
+    """Calibrates drafts with the `carried` state, or with the model's `fresh` one if there is none that fits."""
+    state = carried if carried is not None and carried.levels == drafts.levels else fresh
+    if settings.calibration.enabled:
+        parts, state = calibrate(drafts, state, settings.calibration.rate)
+    else:
+        tables = each("Rounding the forecast", partial(_as_drafted, drafts.keep), list(drafts.parts.values()))
+        parts = dict(zip(drafts.parts, tables, strict=True))
+    return Forecast(parts, state, drafts.warnings, drafts.pool)
 
 
-def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Forecaster:
-    """Learns from all of `panel`, so hand it a copy cut at the cutoff."""
+def _as_drafted(keep: Keep, kept: Kept[Draft]) -> Kept[pd.DataFrame]:
+    draft = kept.load()
+    return keep(draft.table(uncalibrated(draft)))
+
+
+def fit(panel: AnyPanel, settings: Settings, on_epoch: OnEpoch | None = None) -> Forecaster:
+    """Learns from all the days of `panel`, so hand it a copy cut at the cutoff.
+
+    Of a large chain it takes a sample of the series. They see the same sums over all series as a forecast will.
+    """
     if panel.layout != Layout.of(settings):
         raise ValueError("The panel was laid out under other settings. Take it from `build_panel` with these.")
-    with _one_blas_thread():
-        encoding = fit_encoding(panel, settings.features, settings.network.pretrained)
-        builder = InputBuilder(panel, encoding, settings.features)
+    sample, pool = panel.select(draw_series(panel, settings.training.sample_size)), Pool()
+    with one_blas_thread():
+        encoding = fit_encoding(sample, settings.features, settings.network.pretrained)
+        build = partial(build_inputs, encoding, settings.features)
+        if sample.whole:
+            pool = panel.pooled("Pooling the series", build, panel.pool.watching(sample)).for_sample()
+        builder = build(sample, Exchange(sample, pool))
         trained = train(builder, settings, on_epoch)
         calibration, dependence = learn_from_held_out(builder, trained, settings)
+    if sample.whole:
+        calibration = calibration.including([panel.ids[at] for at in np.flatnonzero(panel.last_records >= 0)])
     return Forecaster(
         settings=settings,
         layout=panel.layout,
@@ -170,7 +202,7 @@ def fit(panel: Panel, settings: Settings, on_epoch: OnEpoch | None = None) -> Fo
     )
 
 
-def _youth_warnings(panel: Panel, trained: Trained) -> list[str]:
+def _youth_warnings(panel: AnyPanel, trained: Trained) -> list[str]:
     if trained.epochs and panel.last_day + 1 >= _FEW_DAYS:
         return []
     basis = "how shops usually trade" if trained.stacks.prior else "recent averages"
@@ -185,15 +217,3 @@ def _usual_after(values: np.ndarray, day: int) -> np.ndarray:
     usual = pd.DataFrame(values[:, max(day - 363, 0) : day + 1]).quantile(axis=1, interpolation="lower")
     coming = (np.arange(values.shape[1]) > day) & ~np.isnan(values)
     return np.where(coming, usual.to_numpy(np.float32)[:, None], values)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """On products this small, further threads only spin, and their number could change the last digits."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield

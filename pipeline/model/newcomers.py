@@ -1,52 +1,66 @@
 """Forecasts for series with no sales yet, borrowed from those whose attributes and names are most alike."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
-from pipeline.data.panel import Panel
-from pipeline.features.static import LOCATION, Descriptions
+from pipeline.data.series_index import SeriesIndex
+from pipeline.data.tables import ID_COLUMNS
+from pipeline.features.static import LOCATION, Descriptions, describe
 from pipeline.features.words import word_vector
 
 _UNKNOWN_SPREAD = 1.0  # in log sales, assumed where there are too few stores or products to measure it
-_MOST_COMPARED = 500
+_MOST_LEFT_OUT = 500
+_AT_ONCE = 500  # newcomers, each of which is compared with thousands of series
 
 
-def borrowed_quantiles(
-    panel: Panel,
-    described: Descriptions,
-    newcomers: np.ndarray,
-    donors: np.ndarray,
-    level: np.ndarray,
-    quantiles: np.ndarray,
-    alphas: np.ndarray,
-) -> np.ndarray:
-    """[newcomer, horizon, quantile], from the `level` and `quantiles` of the series numbered in `donors`.
+class Donors(NamedTuple):
+    """The `level` of the series numbered in `series`, and the forecasts of those among them that are `compared`."""
+
+    series: np.ndarray
+    level: np.ndarray
+    compared: np.ndarray  # their numbers
+    shapes: np.ndarray  # [compared, horizon, quantile], as multiples of the level
+
+
+def borrowed_quantiles(panel: SeriesIndex, newcomers: np.ndarray, donors: Donors, alphas: np.ndarray) -> np.ndarray:
+    """[newcomer, horizon, quantile].
 
     A log level is a store's part plus a product's. A part that is unknown is the mean over similar ones, and the
     interval widens by how far that guess misses when each known one is left out in turn.
     """
-    log_level = np.log(level[donors])
-    groups = panel.store_of, panel.product_of
-    parts = _two_way_fit(log_level, groups[0][donors], groups[1][donors], len(panel.stores), len(panel.products))
-    residual = log_level - log_level.mean() - sum(part[of[donors]] for part, of in zip(parts, groups, strict=True))
-    freedom = len(donors) + 1 - sum(len(np.unique(of[donors])) for of in groups)
+    described, log_level = describe(panel), np.log(donors.level)
+    groups = panel.store_of[donors.series], panel.product_of[donors.series]
+    parts = _two_way_fit(log_level, *groups, len(panel.stores), len(panel.products))
+    residual = log_level - log_level.mean() - sum(part[of] for part, of in zip(parts, groups, strict=True))
+    freedom = len(log_level) + 1 - sum(len(np.unique(of)) for of in groups)
     guess = np.full(len(newcomers), log_level.mean())
     variance = np.full(len(newcomers), (residual @ residual + 0.1) / (max(freedom, 0) + 1))
-    likeness = np.ones((len(newcomers), len(donors)), np.float32)
-    for key, part, of in zip(("store", "product"), parts, groups, strict=True):
-        known, examples = np.unique(of[donors], return_index=True)
-        similar = _likeness(panel, described, key, newcomers, donors[examples])
-        sample = np.arange(len(known))[:: len(known) // _MOST_COMPARED + 1]
-        among = _likeness(panel, described, key, donors[examples][sample], donors[examples])
+    kinds = []
+    for key, part, selling in zip(ID_COLUMNS, parts, groups, strict=True):
+        of = panel.groups(key)[1]
+        known, examples, kind_of_donor = np.unique(of[donors.compared], return_index=True, return_inverse=True)
+        likeness = _likeness(panel, described, key, donors.compared[examples])
+        sample = np.arange(len(known))[:: len(known) // _MOST_LEFT_OUT + 1]
+        among = likeness(donors.compared[examples][sample])
         among[np.arange(len(sample)), sample] = 0
         misses = part[known][sample] - among @ part[known] / np.maximum(among.sum(axis=1), 1e-9)
-        is_known = np.isin(of[newcomers], known)
-        guess += np.where(is_known, part[of[newcomers]], similar @ part[known] / similar.sum(axis=1))
+        is_known = np.isin(of[newcomers], selling)
+        guess += np.where(is_known, part[of[newcomers]], 0)
         variance += ~is_known * (misses @ misses + 2 * _UNKNOWN_SPREAD**2) / (len(sample) + 1)
-        likeness *= similar[:, np.searchsorted(known, of[donors])]
-    shapes = np.tensordot(
-        likeness / likeness.sum(axis=1, keepdims=True), quantiles[donors] / level[donors, None, None], 1
-    )
+        kinds.append((likeness, part[known], is_known, kind_of_donor))
+    shapes = np.empty((len(newcomers), *donors.shapes.shape[1:]))
+    for first in range(0, len(newcomers), _AT_ONCE):
+        batch = slice(first, first + _AT_ONCE)
+        weight = np.ones((len(newcomers[batch]), len(donors.compared)), np.float32)
+        for likeness, known_parts, is_known, kind_of_donor in kinds:
+            similar = likeness(newcomers[batch])
+            guess[batch] += np.where(is_known[batch], 0, similar @ known_parts / similar.sum(axis=1))
+            weight *= similar[:, kind_of_donor]
+        shapes[batch] = np.tensordot(weight / weight.sum(axis=1, keepdims=True), donors.shapes, 1)
     return widened(shapes * np.exp(guess)[:, None, None], variance, alphas)
 
 
@@ -74,19 +88,25 @@ def _two_way_fit(
     return by_store, by_product
 
 
-def _likeness(panel: Panel, described: Descriptions, key: str, these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    """[these, those] weights for pairs of series, judged on their store or on their product."""
-    score = np.zeros((len(these), len(those)))
-    for column in panel.stores if key == "store" else panel.products:
-        if column in described.labels:
-            labels = np.array(described.labels[column])
-            score += (3 if column == key else 1) * ((labels[these, None] == labels[those]) & (labels[those] != ""))
-    if key == "product":
-        vectors = np.stack([word_vector(name) for name in described.texts["name"]])
-        score += 4 * vectors[these] @ vectors[those].T
-    elif all(column in described.numbers for column in LOCATION):
-        degrees = np.hypot(
-            *(described.numbers[axis][these, None] - described.numbers[axis][those] for axis in LOCATION)
-        )
-        score += np.nan_to_num(np.exp(-degrees / 0.3))
-    return np.exp(score)
+def _likeness(
+    panel: SeriesIndex, described: Descriptions, key: str, those: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Gives [these, those] weights for pairs of series, judged on their store or on their product."""
+    columns = [column for column in (panel.stores if key == "store" else panel.products) if column in described.labels]
+    codes = {column: pd.factorize(pd.Series(described.labels[column]).replace("", None))[0] for column in columns}
+
+    def vectors(series: np.ndarray) -> np.ndarray:
+        return np.stack([word_vector(described.texts["name"][at]) for at in series.tolist()])
+
+    def weights(these: np.ndarray) -> np.ndarray:
+        score = np.zeros((len(these), len(those)))
+        for column, labels in codes.items():
+            score += (3 if column == key else 1) * ((labels[these, None] == labels[those]) & (labels[those] >= 0))
+        if key == "product":
+            score += 4 * vectors(these) @ vectors(those).T
+        elif all(column in described.numbers for column in LOCATION):
+            axes = (described.numbers[axis] for axis in LOCATION)
+            score += np.nan_to_num(np.exp(-np.hypot(*(axis[these, None] - axis[those] for axis in axes)) / 0.3))
+        return np.exp(score)
+
+    return weights

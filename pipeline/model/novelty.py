@@ -1,54 +1,81 @@
 """Coming plans, weather and events unlike any in the sales so far. Nothing says what they will do."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-import pandas as pd
 
 from pipeline.data.findings import listing
 from pipeline.data.panel import Panel
 from pipeline.features.inputs import InputBuilder
-from pipeline.features.notices import name_days, name_series
+from pipeline.features.notices import Notice, SomeDays, SomeSeries
 
 _UNKNOWN_EFFECT = 0.3  # the standard deviation of log sales that a whole range beyond the known one adds
 _NOTABLE = 0.2  # of the known range. A plan must also move by half that share of its own size.
 _YEAR = 364
 
 
-def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray, list[str]]:
+@dataclass(frozen=True)
+class _NewValues:
+    low: float
+    high: float
+    series: SomeSeries
+    named: bool
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(min(self.low, other.low), max(self.high, other.high), self.series + other.series, self.named)
+
+    def __str__(self) -> str:
+        whose = f" for {self.series}" if self.named else ""
+        if self.low == self.high:
+            return f"was never {self.low:g} before{whose}, as it is"
+        return f"leaves its range so far{whose}"
+
+
+@dataclass(frozen=True)
+class _NewEvents:
+    days: frozenset[tuple[int, str]]  # each with its event's name
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.days | other.days)
+
+    def __str__(self) -> str:
+        return listing(list(dict.fromkeys(name for _, name in sorted(self.days))), 5)
+
+
+def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray, list[Notice]]:
     """The variance of log sales to add, and the warnings. Both `open_days` and the variance are [series, horizon].
 
     The pretrained stack widens by itself for a first event, and for the first change of a column that never varied.
     """
     panel, weight = builder.panel, builder.settings.weight
-    variance, warnings = np.zeros(open_days.shape), []
+    variance, warnings = np.zeros(open_days.shape), list[Notice]()
     past, coming = slice(panel.last_day + 1), panel.last_day + 1 + np.arange(open_days.shape[1])
     planned = open_days if panel.rows_follow_sales is None else open_days & ~panel.rows_follow_sales[:, -1:]
-    for name, values in panel.known.items() if weight("known_ahead") else ():
+    for name, values in sorted(panel.known.items()) if weight("known_ahead") else ():
         beyond, span = _beyond(np.where(np.isnan(panel.sales), np.nan, values[:, past]), values[:, coming])
         new = planned & (beyond > _NOTABLE * np.maximum(span, np.abs(values[:, coming]) / 2))
         if new.any():
             variance += new * (span > 0) * _doubt(beyond, span)
             low, high = (extreme(values[:, coming][new]) for extreme in (np.min, np.max))
-            whose = f" for {name_series(panel, np.flatnonzero(new.any(axis=1)))}" if panel.keys else ""
-            news = f"was never {low:g} before{whose}, as it is" if low == high else f"leaves its range so far{whose}"
-            warnings.append(
-                f"sales: '{name}' {news} on {_days(panel, coming, new)}. Its effect is a guess, so the forecast's "
-                "range is wider there."
-            )
+            news = _NewValues(low, high, SomeSeries.of(panel, np.flatnonzero(new.any(axis=1))), bool(panel.keys))
+            sequel = ". Its effect is a guess, so the forecast's range is wider there."
+            warnings.append((f"sales: '{name}' ", news, " on ", _days(panel, coming, new), sequel))
     weather, store = panel.weather, np.repeat(np.arange(len(panel.stores)), len(coming))
     expected = weather.expected(store, np.resize(coming, len(store)), np.resize(coming - panel.last_day, len(store)))
-    for name in set(builder.encoding.columns_of("weather")) & set(weather.columns):
+    for name in sorted(set(builder.encoding.columns_of("weather")) & set(weather.columns)):
         seen = weather.values[weather.place_of, past, weather.columns.index(name)]
         beyond, span = _beyond(seen, expected[:, weather.columns.index(name)].reshape(len(seen), -1))
         # Within a first year, new weather is only the season.
         unheard_of = (beyond > _NOTABLE * span) & (np.isfinite(seen).sum(axis=1, keepdims=True) >= _YEAR)
         if (new := open_days & unheard_of[panel.store_of]).any():
             variance += new * _doubt(beyond, span)[panel.store_of]
-            warnings.append(
-                f"weather: '{name}' on {_days(panel, coming, new)} is beyond anything on record, so the range is "
-                "wider there. If that is a surprise, check its unit."
+            sequel = (
+                " is beyond anything on record, so the range is wider there. If that is a surprise, check its unit."
             )
-    events = _first_events(panel, coming, open_days) if weight("calendar") else []
-    return variance, [*sorted(warnings), *_first_weeks_at_christmas(builder), *events]
+            warnings.append((f"weather: '{name}' on ", _days(panel, coming, new), sequel))
+    events = _first_events(builder, coming, open_days) if weight("calendar") else []
+    return variance, [*warnings, *_first_weeks_at_christmas(builder), *events]
 
 
 def _beyond(seen: np.ndarray, coming: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,28 +88,28 @@ def _doubt(beyond: np.ndarray, span: np.ndarray) -> np.ndarray:
     return (_UNKNOWN_EFFECT * beyond / (np.maximum(beyond, span) + 1e-30)) ** 2
 
 
-def _first_events(panel: Panel, coming: np.ndarray, open_days: np.ndarray) -> list[str]:
-    event = panel.special.event
-    events = event[panel.store_of][:, coming] * open_days
-    new = (events > 0) & ~np.isin(events, np.unique(event[:, : panel.last_day + 1]))
+def _first_events(builder: InputBuilder, coming: np.ndarray, open_days: np.ndarray) -> list[Notice]:
+    panel = builder.panel
+    events = panel.special.event[:, coming][panel.store_of] * open_days
+    new = (events > 0) & ~builder.on_record.events[events]
     if not new.any():
         return []
-    names = [panel.special.names[code] for code in pd.unique(events.T[new.T])]
-    return [
-        f"calendar: the sales so far include no {listing(names, 5)} ({_days(panel, coming, new)}). The forecast goes "
-        "by other special days, with a wider range."
-    ]
+    found = set(zip(np.nonzero(new)[1].tolist(), events[new].tolist(), strict=True))
+    names = _NewEvents(frozenset((step, panel.special.names[code]) for step, code in found))
+    sequel = "). The forecast goes by other special days, with a wider range."
+    return [("calendar: the sales so far include no ", names, " (", _days(panel, coming, new), sequel)]
 
 
-def _first_weeks_at_christmas(builder: InputBuilder) -> list[str]:
-    recorded = builder.past.almanac.month_and_day[np.flatnonzero(builder.history.seen.any(axis=0))]
+def _first_weeks_at_christmas(builder: InputBuilder) -> list[Notice]:
+    recorded = builder.past.almanac.month_and_day[np.flatnonzero(builder.on_record.days)]
     if ((recorded >= 1220) | (recorded <= 102)).sum() <= len(recorded) / 3:
         return []
-    return [
+    warning = (
         "sales: over a third of the days so far are around Christmas, which may pass for the usual level and weekly "
         "pattern. If they were far from ordinary, add earlier sales, or name them as events in the calendar."
-    ]
+    )
+    return [(warning,)]
 
 
-def _days(panel: Panel, coming: np.ndarray, flags: np.ndarray) -> str:
-    return name_days(panel, coming[flags.any(axis=0)])
+def _days(panel: Panel, coming: np.ndarray, flags: np.ndarray) -> SomeDays:
+    return SomeDays.of(panel, coming[flags.any(axis=0)])

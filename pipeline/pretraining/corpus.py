@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.data.panel import build_panel
+from pipeline.data.laying_out import build_panel
 from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.encoding import Encoding, fit_block
 from pipeline.features.history import TINY

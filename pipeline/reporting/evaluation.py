@@ -80,7 +80,8 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         )
     rows, levels = with_orders(backtest.rows, panel, settings), settings.levels
     baseline = baseline_for(panel, settings, backtest.rows)
-    slice_baseline = None if backtest.slice_rows is None else baseline_for(panel, settings, backtest.slice_rows)
+    tested, sliced = backtest.parts[0].load(), backtest.slices and backtest.slices[1][0].load()
+    slice_baseline = sliced and baseline_for(panel, settings, sliced.rows)
     groupings = {"overall": [], **_SLICES, "by_special_day": ["special"], "by_series": panel.keys}
     if settings.horizon <= DEFAULT_HORIZON:
         del groupings["by_weeks_ahead"]
@@ -100,9 +101,9 @@ def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation
         levels=levels,
         backtest=backtest,
         rows=rows,
-        model=summaries(rows, backtest.slice_rows, groupings),
+        model=summaries(rows, sliced and sliced.rows, groupings),
         baseline=summaries(baseline, slice_baseline, groupings),
-        uncalibrated=summaries(backtest.uncalibrated, backtest.slice_uncalibrated, ["overall", *ahead]),
+        uncalibrated=summaries(tested.uncalibrated, sliced and sliced.uncalibrated, ["overall", *ahead]),
         totals=score_totals(backtest, settings),
         orders=compare_rules(rows, baseline["median"], terms_of_rows(rows, panel, settings)) if ordered else None,
         assumed_prices=settings.orders.assumed_prices,

@@ -12,7 +12,7 @@ import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
-from pipeline.data.snapshot import present
+from pipeline.data.snapshot import side_tables
 from pipeline.data.tables import Tables
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import save_forecaster
@@ -43,7 +43,7 @@ def package(forecaster: Forecaster, tables: Tables, destination: Path) -> None:
         folder, here = Path(scratch), Path(__file__).parent
         save_forecaster(forecaster, folder / "forecaster")
         (folder / "tables").mkdir()
-        for name, table in present(tables).items():
+        for name, table in {"sales": tables.sales, **side_tables(tables)}.items():
             table.to_parquet(folder / "tables" / f"{name}.parquet", index=False, compression="zstd")
         unused = shutil.ignore_patterns("__pycache__", *_UNUSED_CODE, *_UNUSED_PRIOR)
         shutil.copytree(here.parent, folder / "pipeline", ignore=unused)

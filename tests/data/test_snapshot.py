@@ -1,6 +1,6 @@
 import pandas as pd
 
-from pipeline.data.panel import build_panel
+from pipeline.data.laying_out import build_panel
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.settings import Settings

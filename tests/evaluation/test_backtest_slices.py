@@ -59,7 +59,9 @@ def test_the_other_rows_and_scores_are_just_as_without_the_slices(panel, setting
     plain = combine(panel, settings, results)
     assert [len(result.drafts) for result in results] == [2, 2]
     for table in ("rows", "uncalibrated", "forecasts"):
-        pd.testing.assert_frame_equal(getattr(tested, table), getattr(plain, table), check_exact=True)
+        pd.testing.assert_frame_equal(
+            *(getattr(each.parts[0].load(), table) for each in (tested, plain)), check_exact=True
+        )
     ours, theirs = (evaluate(panel, settings, each).metrics for each in (tested, plain))
     assert {key for key in ours if ours[key] != theirs[key]} == {"by_horizon", "by_weekday", "baseline", "uncalibrated"}
     assert all(ours[key]["overall"] == theirs[key]["overall"] for key in ("baseline", "uncalibrated"))
@@ -80,8 +82,12 @@ def test_later_sales_do_not_reach_a_slices_forecast(make_sales, make_panel, sett
     cutoff = fold.slice_cutoffs[2]
     assert cutoff not in fold.cutoffs
     panel = make_panel(sales.assign(sales=sales["sales"].mask(sales["date"] > cutoff, 3 * sales["sales"])))
-    changed = combine(panel, settings, [replay(panel, model, fold)]).slice_rows
+    changed = combine(panel, settings, [replay(panel, model, fold)])
     before, after = (
-        rows[rows["cutoff"] <= cutoff].drop(columns=["actual", "demand"]) for rows in (tested.slice_rows, changed)
+        each.slices[1][0]
+        .load()
+        .rows.query("cutoff <= @cutoff", local_dict={"cutoff": cutoff})
+        .drop(columns=["actual", "demand"])
+        for each in (tested, changed)
     )
     pd.testing.assert_frame_equal(before, after, check_exact=True)

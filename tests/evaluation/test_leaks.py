@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.panel import panel_at
 from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import backtest

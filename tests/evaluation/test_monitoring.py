@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import poisson
 
-from pipeline.data.panel import build_panel
+from pipeline.data.laying_out import build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued, with_outcomes
 from pipeline.lifecycle.status import recent_scores

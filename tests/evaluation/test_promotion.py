@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.data.panel import build_panel
+from pipeline.data.laying_out import build_panel
 from pipeline.data.tables import Tables
 from pipeline.evaluation import backtest as backtesting
 from pipeline.evaluation.promotion import decide
 from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.model.forecaster import fit
+from pipeline.scratch import AtHand
 from pipeline.settings.loading import override
 
 CRIPPLED = {"training.learning_rate": 1, "training.weight_decay": 0, "training.epochs": 1, "calibration.enabled": False}
@@ -154,7 +155,15 @@ def test_a_first_models_back_test_is_judged_too(tables, candidate, quick):
     decision = decide(tables, candidate, None, quick, result)
     assert not decision.weak and decision.figures["days"] == 42
     narrow = result.rows.assign(**dict.fromkeys(result.rows.filter(regex="lower|upper"), result.rows["median"] + 0.001))
-    assert "off by more than" in " ".join(decide(tables, candidate, None, quick, replace(result, rows=narrow)).reasons)
+    assert "off by more than" in " ".join(
+        decide(
+            tables,
+            candidate,
+            None,
+            quick,
+            replace(result, parts={0: AtHand(replace(result.parts[0].load(), rows=narrow))}),
+        ).reasons
+    )
 
 
 def test_a_champion_that_cannot_serve_is_replaced(tables, candidate, train, quick):

@@ -9,9 +9,11 @@ from scipy.optimize import isotonic_regression
 from scipy.stats import norm, poisson
 
 from pipeline.errors import InputError
-from pipeline.model.calibration import OUTCOME_DAYS, Ledger, _in_order, calibrate, share_below, warm_up
-from pipeline.model.draft import Draft
-from pipeline.quantiles import alphas_of
+from pipeline.model import calibration
+from pipeline.model.calibration import OUTCOME_DAYS, Ledger, _in_order, share_below, warm_up
+from pipeline.model.draft import Draft, Drafts
+from pipeline.quantiles import alphas_of, quantile_columns
+from pipeline.scratch import AtHand
 
 LEVELS = (50, 80, 90)
 ALPHAS = alphas_of(LEVELS)
@@ -29,9 +31,13 @@ def draft_on(day, outcomes, horizon=3, quantiles=USUAL, counted=False):
     no = np.zeros((len(IDS), horizon), bool)
     recent = outcomes[:, max(day + 1 - OUTCOME_DAYS, 0) : day + 1]
     cube, cutoff = np.broadcast_to(quantiles, (*no.shape, len(ALPHAS))), START + pd.Timedelta(days=day)
-    return Draft(
-        cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, 1 + no, no, no[:, 0], no[:, 0] | counted, recent, []
-    )
+    draft = Draft(cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, 1 + no, no, no[:, 0], no[:, 0] | counted)
+    return Drafts(cutoff, IDS, LEVELS, horizon, {0: AtHand(draft)}, {0: np.arange(len(IDS))}, recent, [])
+
+
+def calibrate(drafts, state, rate):
+    parts, state = calibration.calibrate(drafts, state, rate)
+    return parts[0].load()[list(quantile_columns(LEVELS))].to_numpy().reshape(len(IDS), drafts.horizon, -1), state
 
 
 def track(outcomes, days, every=1, **options):

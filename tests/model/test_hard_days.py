@@ -66,7 +66,9 @@ def test_two_weeks_after_a_shift_its_misses_no_longer_widen_the_ranges(make_sale
     sales, settings = make_sales(days=300), override(quick, {"backtest": {"days": 42, "refit_every": 0}})
     sales["sales"] = np.rint(sales["sales"] * np.where(sales.index % 300 >= 258, shift, 1))
     tested = backtest(make_panel(sales), settings)
-    issued, own = (width(rows).groupby(rows["cutoff"]).mean() for rows in (tested.rows, tested.uncalibrated))
+    issued, own = (
+        width(rows).groupby(rows["cutoff"]).mean() for rows in (tested.rows, tested.parts[0].load().uncalibrated)
+    )
     assert (issued / own).iloc[1] < 1.4  # it would be 1.9 if each miss counted
     assert (issued / own).iloc[2] < 1.2
 

@@ -85,7 +85,7 @@ def test_no_bound_is_far_above_the_series_best_day_whatever_the_sales_and_the_we
     wide = pd.DataFrame(sold * 10.0 ** random.integers(-2, 6, 6), pd.date_range(end="2024-12-20", periods=days))
     sales = wide.rename(columns=str).stack().rename_axis(["date", "product"]).reset_index(name="sales")
     model = replace(model, weights=model.weights + random.normal(0, damage, len(model.weights)).astype("f4"))
-    draft = model.draft(model.panel(Tables(sales.assign(store="north"))))
+    draft = model.draft(model.panel(Tables(sales.assign(store="north")))).only
     assert (draft.quantiles.max(axis=(1, 2)) <= CEILING * wide.max() * 1.001).all()
     if not damage:
         assert (draft.medians.max(axis=1) <= 3 * wide.max()).all()

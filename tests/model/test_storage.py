@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.data.panel import lay_out
+from pipeline.data.laying_out import lay_out
 from pipeline.errors import InputError
 from pipeline.model.storage import load_calibration, load_forecaster, save_calibration, save_forecaster
 from pipeline.settings.loading import override

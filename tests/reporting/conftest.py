@@ -8,12 +8,13 @@ from playwright.sync_api import sync_playwright
 from scipy.special import ndtri
 
 from pipeline.data.tables import Tables
-from pipeline.evaluation.backtest import Backtest, outcomes_of
+from pipeline.evaluation.backtest import Backtest, Tested, outcomes_of
 from pipeline.features.anomalies import list_anomalies
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
 from pipeline.quantiles import alphas_of
 from pipeline.reporting.outputs import Results, evaluate, look_ahead, write_outputs
+from pipeline.scratch import AtHand
 from pipeline.settings import Settings
 
 
@@ -26,9 +27,7 @@ def known_forecast(panel, settings, cutoff):
     closed = panel.special.closed[cells]
     quantiles = (mean + np.sqrt(mean) * ndtri(alphas_of(settings.all_levels))).clip(0) * ~closed[..., None]
     to_event, unused = panel.special.days_to_event[cells], np.zeros(0)
-    draft = Draft(
-        cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, 1.0 - closed, *[unused] * 4, []
-    )
+    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, 1.0 - closed, *[unused] * 3)
     return draft.table(quantiles.round(3))
 
 
@@ -40,7 +39,8 @@ def make_backtest():
         forecasts = forecasts[forecasts["date"] <= panel.cutoff]
         rows = forecasts.join(outcomes_of(panel, None, forecasts, panel.cutoff), how="inner").reset_index(drop=True)
         narrow = rows.assign(**{name: rows["median"] for name in rows if name.startswith("upper")})
-        return Backtest(rows, narrow, forecasts, dict.fromkeys(cutoffs, Dependence()), list_anomalies(panel), [], [])
+        parts, dependence = {0: AtHand(Tested(rows, narrow, forecasts))}, dict.fromkeys(cutoffs, Dependence())
+        return Backtest(parts, dependence, panel.cutoff, list_anomalies(panel), [], [])
 
     return make
 

@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from pipeline.data.panel import Panel
+from pipeline.data.pooling import ALL, Exchange
+from pipeline.data.tables import ID_COLUMNS
 from pipeline.features.almanac import Almanac
-from pipeline.features.filters import group_sum
 from pipeline.features.hindsight import Hindsight
 from pipeline.features.history import History
+from pipeline.features.notices import Notice
 from pipeline.features.peers import Peers
 from pipeline.features.rows import Anchor, Rows
 from pipeline.features.scaling import Scaler
@@ -31,6 +33,13 @@ class Scalers(State):
     by_column: dict[str, Scaler]
 
 
+class OnRecord(NamedTuple):
+    """What any series of any part has seen so far."""
+
+    days: np.ndarray
+    events: np.ndarray  # by code
+
+
 @dataclass(frozen=True)
 class Past:
     """A cut panel, and the summaries of it that blocks share."""
@@ -40,6 +49,7 @@ class Past:
     trading_curve: TradingCurve | None
     settings: Features
     off_sale: np.ndarray  # [series, day]: zeros that the history leaves out
+    exchange: Exchange
 
     @cached_property
     def dates(self) -> np.ndarray:
@@ -57,15 +67,14 @@ class Past:
 
     @cached_property
     def everyone(self) -> Peers:
-        return Peers(self.history, np.zeros(len(self.panel.series), int))
+        return Peers(self.history, self.exchange, ALL)
 
     @cached_property
     def by_store_and_product(self) -> tuple[Peers, Peers]:
         """Where there is only one store or only one product, such a group would be one series, so it is all."""
-        panel = self.panel
-        if len(panel.stores) == 1 or len(panel.products) == 1:
+        if 1 in map(self.panel.count, ID_COLUMNS):
             return self.everyone, self.everyone
-        return Peers(self.history, panel.store_of), Peers(self.history, panel.product_of)
+        return Peers(self.history, self.exchange, "store"), Peers(self.history, self.exchange, "product")
 
     @cached_property
     def hindsight(self) -> Hindsight:
@@ -79,9 +88,24 @@ class Past:
     @cached_property
     def idle(self) -> np.ndarray:
         """[series, day]: the store wrote zeros for a feast, so it was shut, as the chance of opening learns."""
-        history, store_of = self.history, self.panel.store_of
-        blank = (group_sum(history.demand, store_of) == 0) & self.feast[:, : self.panel.last_day + 1]
-        return (blank & (group_sum(history.levels[90], store_of) > _BUSY_STORE))[store_of] & history.seen
+        history, exchange = self.history, self.exchange
+        sold, usual = exchange.sum("store", "sold", history.demand), exchange.sum("store", "usual", history.levels[90])
+        exchange.settle(on="store")
+        blank = (sold == 0) & self.feast[:, : self.panel.last_day + 1]
+        return (blank & (usual > _BUSY_STORE))[self.panel.store_of] & history.seen
+
+    def on_record(self) -> OnRecord:
+        panel = self.panel
+        events = np.zeros((len(panel.stores), len(panel.special.names)), bool)
+        stores, days = np.nonzero(panel.special.event[:, : panel.last_day + 1])
+        events[stores, panel.special.event[stores, days]] = True
+        return OnRecord(
+            self.in_any_series("seen", self.history.seen), self.in_any_series("events", events[panel.store_of])
+        )
+
+    def in_any_series(self, name: str, flags: np.ndarray) -> np.ndarray:
+        """[column] from [series, column], over all parts."""
+        return self.exchange.sum(ALL, name, flags)[0] > 0
 
     @cached_property
     def described(self) -> Descriptions:
@@ -157,7 +181,7 @@ class Block(ABC):
         """Arrays of [row] that the network looks up in its embeddings."""
         return []
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         """Warnings about what the model was trained with and now does without. `open_days` is [series, horizon]."""
         return []
 

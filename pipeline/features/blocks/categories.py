@@ -11,7 +11,7 @@ from pipeline.data.panel import Panel
 from pipeline.errors import InputError
 from pipeline.features.blocks.base import Batch, Block, Past, State, trained_series, weighted
 from pipeline.features.blocks.words import Words
-from pipeline.features.notices import absent_attributes
+from pipeline.features.notices import Notice, absent_attributes
 from pipeline.features.rows import Rows
 from pipeline.features.static import describe
 from pipeline.settings.model import FeatureGroup, Features, Representation
@@ -59,7 +59,7 @@ class Categories(Block):
                 name=name, group=group, representation=forms.get(name, "embedding"), values=[*filter(None, values)]
             )
             for name, group, values in candidates
-            if len(values) > 1 and settings.weight(group)
+            if len(values) > 1 and settings.weight(group) and (group != "identity" or _mostly_drawn(panel, name))
         ]
         if settings.words == "trainable" and settings.weight("words"):
             for name in Words.fit(panel, settings).by_text:
@@ -85,15 +85,16 @@ class Categories(Block):
     def codes(self, batch: Batch) -> list[np.ndarray]:
         return [codes for _, codes in self._coded(batch, "embedding")]
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         attributes = [category.name for category in self.categories if category.group == "attributes"]
         warnings = absent_attributes([name for name in attributes if name not in self.past.described.labels])
         events = {name for category in self.categories if category.group == "calendar" for name in category.values}
         if gone := sorted(events - set(self.past.panel.special.names)):
-            warnings.append(
+            warning = (
                 f"calendar: the model was trained with {listing(gone, 5)}, which the data no longer have. Such days "
                 "pass for ordinary ones; restore the calendar and the stores' countries, or train again."
             )
+            warnings.append((warning,))
         return warnings
 
     def _coded(self, batch: Batch, *forms: Representation) -> Iterator[tuple[Category, np.ndarray]]:
@@ -118,6 +119,11 @@ class Categories(Block):
             panel, (grid, offset) = self.past.panel, _CALENDAR[category.name]
             return getattr(panel.special, grid)[panel.store_of[rows.series], rows.day + offset]
         return rows.series
+
+
+def _mostly_drawn(panel: Panel, key: str) -> bool:
+    """The ids of a few sampled stores or products would teach nothing of the many others."""
+    return 2 * len(panel.groups(key)[0]) >= panel.count(key)
 
 
 def _check_representations(settings: Features, names: list[str]) -> None:

@@ -6,7 +6,7 @@ from pipeline.data.known_ahead import EVIDENCE_DAYS
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
-from pipeline.features.notices import listed, name_days, name_series
+from pipeline.features.notices import Notice, SomeDays, SomeSeries
 from pipeline.features.scaling import fit_scalers, recent_mean
 from pipeline.settings.model import FeatureGroup, Features
 
@@ -22,7 +22,7 @@ class KnownAhead(Block):
 
     def __init__(self, past: Past, state: Scalers) -> None:
         panel, history = past.panel, past.history
-        self.panel, self.tables = panel, {}
+        self.panel, self.tables, self.planned = panel, {}, {}
         absent = np.full((len(panel.series), len(past.dates)), np.nan, np.float32)
         for name, scaler in state.by_column.items():
             values = scaler.apply(panel.known.get(name, absent))
@@ -34,6 +34,7 @@ class KnownAhead(Block):
             news = departure - delayed(habit, 7) * history.weight
             response = fading_sum(news * history.surprise, 180) / (fading_sum(news**2, 180) + 5)
             self.tables[name] = values, recent, habit, response
+            self.planned[name] = past.in_any_series(f"{name} planned", ~np.isnan(values[:, panel.last_day + 1 :]))
 
     def groups(self) -> set[FeatureGroup]:
         return super().groups() if self.tables else set()
@@ -54,33 +55,32 @@ class KnownAhead(Block):
             columns += [0.3 * (usual + news), 0.5 * news, effect, *changes, missing]
         return columns
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
-        panel, warnings, ended = self.panel, [], dict[int, list[str]]()
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+        panel, warnings, ended = self.panel, list[Notice](), dict[int, list[str]]()
         days = panel.last_day + 1 + np.arange(open_days.shape[1])
         for name in self.tables:
             if name not in panel.known:
+                remedy = "The forecast does without it; add the column, or train again."
                 warnings.append(
-                    f"sales: the model was trained with the column '{name}', which is not there. The forecast does "
-                    "without it; add the column, or train again."
+                    (f"sales: the model was trained with the column '{name}', which is not there. {remedy}",)
                 )
                 continue
-            unknown = np.isnan(panel.known[name][:, days])
-            planned, blank = int(np.flatnonzero(~unknown.all(axis=0)).max(initial=-1)) + 1, open_days & unknown
+            planned = int(np.flatnonzero(self.planned[name][: len(days)]).max(initial=-1)) + 1
+            blank = open_days & np.isnan(panel.known[name][:, days])
             if blank[:, planned:].any():
                 ended.setdefault(planned, []).append(name)
             blank[:, planned:] = False
             if blank.any():
-                series = np.flatnonzero(blank.any(axis=1)).tolist()
-                gaps = listed(
-                    (f"{panel.label(at)} ({name_days(panel, days[blank[at]])})" for at in series), len(series)
-                )
-                warnings.append(
-                    f"sales: '{name}' is missing for {gaps}. Its usual value is assumed; add rows with '{name}' and "
-                    "empty sales for those days."
-                )
+                series = np.flatnonzero(blank.any(axis=1))
+                gaps = (f"{panel.label(at)} ({SomeDays.of(panel, days[blank[at]])})" for at in series.tolist())
+                remedy = f"Its usual value is assumed; add rows with '{name}' and empty sales for those days."
+                warnings.append((f"sales: '{name}' is missing for ", SomeSeries.of(panel, series, gaps), f". {remedy}"))
         return warnings + [
-            f"sales: the plan for {', '.join(map(repr, names))} is missing for {name_days(panel, days[planned:])}. "
-            "Usual values are assumed; to plan further, add rows with empty sales for those days."
+            (
+                f"sales: the plan for {', '.join(map(repr, names))} is missing for ",
+                f"{SomeDays.of(panel, days[planned:])}",
+                ". Usual values are assumed; to plan further, add rows with empty sales for those days.",
+            )
             for planned, names in ended.items()
         ]
 
@@ -94,13 +94,14 @@ class PlannedAhead(KnownAhead):
         follow, hidden = self.panel.rows_follow_sales, super().hidden(batch)
         return hidden if follow is None else hidden | batch.rows.at(follow, batch.rows.cutoff)
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         follow = self.panel.rows_follow_sales
         if follow is None or not self.tables or not follow[:, -1].any():
             return super().lacking(open_days)
         unused = (
-            f"sales: the coming values of {', '.join(map(repr, self.tables))} are not used for "
-            f"{name_series(self.panel, np.flatnonzero(follow[:, -1]))}. In the last {EVIDENCE_DAYS} days their rows "
-            "are missing when nothing sold, so the effect cannot be learnt. Give those days rows with sales of 0."
+            f"sales: the coming values of {', '.join(map(repr, self.tables))} are not used for ",
+            SomeSeries.of(self.panel, np.flatnonzero(follow[:, -1])),
+            f". In the last {EVIDENCE_DAYS} days their rows are missing when nothing sold, so the effect cannot be "
+            "learnt. Give those days rows with sales of 0.",
         )
         return [unused, *super().lacking(open_days & ~follow[:, -1:])]

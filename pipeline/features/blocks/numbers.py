@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
-from pipeline.features.notices import absent_attributes
+from pipeline.features.notices import Notice, absent_attributes
 from pipeline.features.scaling import fit_scalers
 from pipeline.features.static import LOCATION, describe
 from pipeline.settings.model import FeatureGroup, Features
@@ -34,7 +34,7 @@ class Numbers(Block):
     def columns(self, batch: Batch) -> list[np.ndarray]:
         return [values[batch.rows.series] for values in self.values.values()]
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         return absent_attributes(self.absent)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, State
 from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
+from pipeline.features.notices import Notice
 from pipeline.settings.model import FeatureGroup, Features
 
 _HALF_LIVES = (0.5, 3, 14)  # in days, of the averages that the network sees
@@ -26,11 +27,14 @@ class PastOnly(Block):
 
     def __init__(self, past: Past, state: Columns) -> None:
         self.panel, self.names, self.tables = past.panel, state.names, []
+        last, self.stale = past.panel.last_recorded_day, []
         for name in self.names:
             values = self._values(name)
             known, departure = ~np.isnan(values), _departures(values)
             # The added weight lets an average fade to nothing once the values stop.
             self.tables += [fading_sum(departure, days) / (fading_sum(known, days) + 0.5) for days in _HALF_LIVES]
+            if not past.in_any_series(f"{name} lately", known[:, max(last + 1 - _STALE_DAYS, 0) : last + 1]).any():
+                self.stale.append(name)
 
     def _values(self, name: str) -> np.ndarray:
         given = self.panel.past_only.get(name)
@@ -46,15 +50,14 @@ class PastOnly(Block):
         rows, hidden = batch.rows, batch.hidden()
         return batch.blurred([np.where(hidden, 0, 0.5 * rows.at(table, rows.cutoff)) for table in self.tables], 0.5)
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
-        last = self.panel.last_recorded_day
-        lately = slice(max(last + 1 - _STALE_DAYS, 0), last + 1)
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         return [
-            f"sales: the model was trained with the column '{name}', which "
-            f"{f'is empty for the last {_STALE_DAYS} days' if name in self.panel.past_only else 'is not there'}. "
-            "The forecast does without it; add its values, or train again."
-            for name in self.names
-            if np.isnan(self._values(name)[:, lately]).all()
+            (
+                f"sales: the model was trained with the column '{name}', which ",
+                f"is empty for the last {_STALE_DAYS} days" if name in self.panel.past_only else "is not there",
+                ". The forecast does without it; add its values, or train again.",
+            )
+            for name in self.stale
         ]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.features.blocks.base import Batch, Block, Past, State
+from pipeline.features.notices import Notice
 from pipeline.settings.model import FeatureGroup
 
 
@@ -23,10 +24,11 @@ class SellOuts(Block):
         lost = 2 * rows.at(self.unserved, batch.window_days)
         return [lost[0], lost[1], lost.mean(axis=0), 2 * rows.at(self.unserved, rows.last_same_weekday)]
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         if self.unserved is None or self.recorded:
             return []
-        return [
+        warning = (
             "sales: the model was trained with the column 'sold_out_at', which is not there. Days that sold out now "
             "pass for low demand; add the column."
-        ]
+        )
+        return [(warning,)]

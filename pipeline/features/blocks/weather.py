@@ -6,7 +6,7 @@ from pipeline.data.findings import listing
 from pipeline.data.panel import Panel
 from pipeline.data.weather import WEATHER_DAYS
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
-from pipeline.features.notices import name_days
+from pipeline.features.notices import Notice, SomeDays
 from pipeline.features.scaling import fit_scalers, recent_mean
 from pipeline.settings.model import FeatureGroup, Features
 
@@ -45,20 +45,17 @@ class Weather(Block):
             columns += [0.3 * np.where(gaps[-1], recent, value), 0.5 * np.where(gaps[-1], 0, value - recent)]
         return batch.blurred(columns, 0.5) + gaps
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         open_days = open_days[:, :WEATHER_DAYS]
-        panel, horizon, warnings = self.panel, np.arange(1, open_days.shape[1] + 1), []
+        panel, horizon, warnings = self.panel, np.arange(1, open_days.shape[1] + 1), list[Notice]()
         if absent := [name for name in self.scalers if name not in self.position]:
-            warnings.append(
-                f"weather: the model was trained with {listing(absent)}, which the data lack. The forecast does "
-                "without; restore the table or weather.source, or train again."
-            )
+            remedy = "The forecast does without; restore the table or weather.source, or train again."
+            warnings.append((f"weather: the model was trained with {listing(absent)}, which the data lack. {remedy}",))
         step = np.tile(horizon, len(open_days))
         expected = self.weather.expected(np.repeat(panel.store_of, len(horizon)), panel.last_day + step, step)
         blank = np.isnan(expected[:, list(self.position.values())]).all(axis=1).reshape(open_days.shape) & open_days
         if self.position and blank.any():
-            warnings.append(
-                f"weather: none for {name_days(panel, panel.last_day + horizon[blank.any(axis=0)])}. Those days are "
-                "forecast without it; add a weather forecast to sharpen them."
-            )
+            days = SomeDays.of(panel, panel.last_day + horizon[blank.any(axis=0)])
+            remedy = "Those days are forecast without it; add a weather forecast to sharpen them."
+            warnings.append(("weather: none for ", days, f". {remedy}"))
         return warnings

@@ -1,10 +1,14 @@
 """The chance that a store trades on a day, from its own record up to the cutoff. docs/method.md explains the parts."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Self
 
 import numpy as np
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
+from pipeline.data.pooling import Exchange, Pool
 from pipeline.model.closures.anniversaries import Anniversaries
 from pipeline.model.closures.breaks import chance_of_break
 from pipeline.model.closures.record import last_flagged, read_record
@@ -28,6 +32,10 @@ class Opening:
     writes_zeros: np.ndarray  # [store, 1]
     last_trade: np.ndarray  # [store]: its day number, or -1
     token_since: np.ndarray  # [store]: whether a later day sold next to nothing
+    traded_a_year_ago: np.ndarray  # [store]: whether it had any sale by then
+
+    def __getitem__(self, stores: np.ndarray) -> Self:
+        return type(self)(**{name: values[stores] for name, values in vars(self).items()})
 
     @property
     def chance(self) -> np.ndarray:
@@ -49,11 +57,25 @@ class Opening:
         return np.select([self.closed, self.opened], [0, 1], learnt).round(2)
 
 
-def estimate_opening(panel: Panel, horizon: int) -> Opening:
+def estimate_opening(panel: AnyPanel, horizon: int) -> Opening:
+    pool = panel.pooled("Comparing the stores' closures", partial(_read_anniversaries, horizon))
+    parts = panel.map("Estimating which stores open", partial(_estimate, horizon, pool))
+    stores = np.concatenate(list(panel.stores_of_parts.values()))
+    joined = {name: np.concatenate([vars(part)[name] for part in parts.values()]) for name in Opening.__annotations__}
+    return Opening(**joined)[np.unique(stores, return_index=True)[1]]
+
+
+def _read_anniversaries(horizon: int, panel: Panel, exchange: Exchange) -> Anniversaries:
     record = read_record(panel, horizon)
-    weighed = np.clip(record.gap[:, record.last_day].max(), 1, _DAYS_WEIGHED)
-    days = np.arange(record.last_day + 1 - weighed, len(record.dates))
-    anniversaries = Anniversaries(record, panel.special, days)
+    # A part cannot know how long the silences of the other parts are.
+    longest = record.last_day + 1 if exchange.crosses() else record.gap[:, record.last_day].max()
+    days = np.arange(record.last_day + 1 - np.clip(longest, 1, _DAYS_WEIGHED), len(record.dates))
+    return Anniversaries(record, panel.special, days, exchange)
+
+
+def _estimate(horizon: int, pool: Pool, panel: Panel) -> Opening:
+    anniversaries = _read_anniversaries(horizon, panel, Exchange(panel, pool))
+    record, days = anniversaries.record, anniversaries.days
     habit = weekly_habit(record, anniversaries.holiday)
     shutting, opening = anniversaries.chances(habit)
     usual = habit[:, days] * (1 - shutting) + (1 - habit[:, days]) * opening
@@ -70,6 +92,7 @@ def estimate_opening(panel: Panel, horizon: int) -> Opening:
         writes_zeros=record.writes_zeros,
         last_trade=last_trade,
         token_since=last_token > last_trade,
+        traded_a_year_ago=np.any(panel.store_totals[0][:, : max(panel.last_day - 363, 0)] > 0, axis=1),
     )
 
 

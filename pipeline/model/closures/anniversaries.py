@@ -4,9 +4,12 @@ For each occasion the store may have a rule of shutting, or of opening on its re
 from how usual such rules are, and each earlier year updates it against the chance of a mere accident.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from pipeline.data.pooling import Exchange
 from pipeline.data.special_days import SpecialDays
 from pipeline.features.filters import delayed, trailing
 from pipeline.model.closures.record import SHORTEST_BREAK, Record, anywhere_in_run, run_lengths, run_so_far
@@ -25,11 +28,20 @@ _DAYS_FROM_EASTER = (-2, 0, 1, 39, 49, 50)
 _HOLIDAY_SEASONS = ((715, 831), (1224, 1231), (101, 106))
 
 
+class _Precedents(NamedTuple):
+    """[time, store, day]: the earlier days of an occasion, and on which of them a rule was followed or broken."""
+
+    times: np.ndarray
+    followed: np.ndarray
+    broken: np.ndarray
+    shared: np.ndarray  # [time, day]: the share of the stores without such a rule that followed it all the same
+
+
 class Anniversaries:
     """Answers for `days`, which are day numbers, as [store, one of `days`]."""
 
-    def __init__(self, record: Record, special: SpecialDays, days: np.ndarray) -> None:
-        self.record, self.special, self.days = record, special, days
+    def __init__(self, record: Record, special: SpecialDays, days: np.ndarray, exchange: Exchange) -> None:
+        self.record, self.special, self.days, self.exchange = record, special, days, exchange
         dates = record.dates
         months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]")
         into_month = dates - months
@@ -45,35 +57,69 @@ class Anniversaries:
         self.gap = record.gap * ~special.declared_anomaly[:, : len(dates)]
         self.same_feast = np.where(self.moving_feast, easters[year - 1] + from_easter, -1)
         self.same_date = (months - 12 + into_month - dates[0]).astype(int) - (self.month_day == 229)
+        self.shut = (self.gap > 0) & (self.gap <= _LONGEST_FEAST)
+        beside_event = special.same_event_before[:, : len(dates)]
+        self.same_event = np.where(self.event > 0, _same_day_last_time(self.event), beside_event)
+        self.occasions = self._occasions()
+        self.away = (self.gap >= SHORTEST_BREAK) & ~record.slow
+        yearly = {"date": self.same_date, "weekday": np.arange(len(dates)) - 364}
+        self.breaks = [
+            self._precedents(f"break by {name}", self._earlier(previous), self.away, record.traded)
+            for name, previous in yearly.items()
+            if self.away.any() or exchange.crosses()
+        ]
+        exchange.settle(last=True)
 
-    def chances(self, habit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chances of shutting on a working day and of opening on a rest day, given the weekly `habit`."""
-        record, days = self.record, self.days
-        shut = (self.gap > 0) & (self.gap <= _LONGEST_FEAST)
-        on_event = self.special.days_to_event[:, days] == 0
-        by_event = np.where(on_event, self._on_holidays(shut, habit), _NEAR_EVENT)
+    def _occasions(self) -> list[tuple[_Precedents, _Precedents]]:
+        """Those for shutting and for opening: on the same event, on the same moving feast, and on the same date."""
+        record, found = self.record, []
         # A feast that has moved on, or a break, says nothing about the bare date.
         moved = self.moving_feast | ((self.event > 0) & (self.event != self.event[:, self.same_date.clip(0)]))
         moved &= ~self.fixed_feast
-        on_date = shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
-        beside_event = self.special.same_event_before[:, : len(record.dates)]
-        same_event = np.where(self.event > 0, _same_day_last_time(self.event), beside_event)
-        occasions = [
-            (same_event, shut, by_event * (on_event | (same_event[:, days] >= 0))),
-            (self.same_feast, shut, _ON_EVENT * self.moving_feast[days]),
-            (self.same_date, on_date, np.where(self.fixed_feast[days], _ON_EVENT, _ON_ANY_DATE)),
-        ]
-        shutting, opening = self._in_yearly_break(habit), np.zeros(())
-        for previous, was_shut, first in occasions:
-            if not first.any():
-                continue
+        on_date = self.shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
+        kinds = {
+            "event": (self.same_event, self.shut),
+            "feast": (self.same_feast, self.shut),
+            "date": (self.same_date, on_date),
+        }
+        for name, (previous, was_shut) in kinds.items():
             times = self._earlier(previous)
             # Shops shut for the feast itself. That says little about a day off which is moved from a weekend.
-            times = np.where(self.fixed_feast[times] & ~self.fixed_feast[days], -1, times)
-            shutting = np.maximum(shutting, self._belief(times, was_shut, record.traded, habit, first))
-            has_opened = (self._at(record.traded, times) & (self._at(habit, times) < 0.5)).any(axis=0)
+            times = np.where(self.fixed_feast[times] & ~self.fixed_feast[self.days], -1, times)
+            shutting = self._precedents(f"shut by {name}", times, was_shut, record.traded)
+            opening = self._compared(f"open by {name}", times, shutting.broken, shutting.followed)
+            found.append((shutting, opening))
+        return found
+
+    def _precedents(self, name: str, times: np.ndarray, followed: np.ndarray, broken: np.ndarray) -> _Precedents:
+        return self._compared(name, times, self._at(followed, times), self._at(broken, times))
+
+    def _compared(self, name: str, times: np.ndarray, followed: np.ndarray, broken: np.ndarray) -> _Precedents:
+        had_no_rule = np.zeros(times.shape, bool)
+        for time in range(1, len(times)):
+            had_no_rule[time] = (had_no_rule[time - 1] & ~followed[time - 1]) | broken[time - 1]
+        flags = np.stack([had_no_rule & followed, had_no_rule & (followed | broken)])
+        changed, seen = self.exchange.count_stores(name, np.moveaxis(flags, 2, 0))
+        return _Precedents(times, followed, broken, changed / (seen + 1))
+
+    def chances(self, habit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chances of shutting on a working day and of opening on a rest day, given the weekly `habit`."""
+        days = self.days
+        on_event = self.special.days_to_event[:, days] == 0
+        by_event = np.where(on_event, self._on_holidays(self.shut, habit), _NEAR_EVENT)
+        first_beliefs = (
+            by_event * (on_event | (self.same_event[:, days] >= 0)),
+            _ON_EVENT * self.moving_feast[days],
+            np.where(self.fixed_feast[days], _ON_EVENT, _ON_ANY_DATE),
+        )
+        shutting, opening = self._in_yearly_break(habit), np.zeros(())
+        for (shut, opened), first in zip(self.occasions, first_beliefs, strict=True):
+            if not first.any():
+                continue
+            shutting = np.maximum(shutting, self._belief(shut, habit, first))
+            has_opened = (opened.followed & (self._at(habit, opened.times) < 0.5)).any(axis=0)
             if has_opened.any():
-                opens = self._belief(times, record.traded, was_shut, habit, np.minimum(first, _ON_EVENT), opening=True)
+                opens = self._belief(opened, habit, np.minimum(first, _ON_EVENT), opening=True)
                 opening = np.maximum(opening, opens * has_opened)
         return shutting, opening
 
@@ -87,8 +133,7 @@ class Anniversaries:
 
     def _in_yearly_break(self, habit: np.ndarray) -> np.ndarray:
         """Some breaks keep their dates and some their weekdays, so the days at either end are in doubt."""
-        record = self.record
-        away = (self.gap >= SHORTEST_BREAK) & ~record.slow
+        record, away = self.record, self.away
         if not away.any():
             return np.zeros((len(away), len(self.days)))
         season = np.any([(self.month_day >= low) & (self.month_day <= high) for low, high in _HOLIDAY_SEASONS], axis=0)
@@ -100,10 +145,7 @@ class Anniversaries:
             [np.float32(_IN_REPEATED_BREAK), np.float32(_IN_HOLIDAY_SEASON)],
             np.float32(_ON_ANY_DATE),
         )
-        beliefs = []
-        for previous in self.same_date, np.arange(len(season)) - 364:
-            times = self._earlier(previous)
-            beliefs.append(self._belief(times, away, record.traded, habit, self._at(first, times).max(axis=0)))
+        beliefs = [self._belief(then, habit, self._at(first, then.times).max(axis=0)) for then in self.breaks]
         # Where the calendar gives this year's break, its dates are the ones that hold.
         closed = self.special.closed
         declared = np.pad(run_lengths(closed) >= SHORTEST_BREAK, ((0, 0), (0, _LONGEST_HOLIDAY)))
@@ -127,26 +169,16 @@ class Anniversaries:
     def _at(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
         return grid[np.arange(len(grid))[:, None], times] * (times >= 0)
 
-    def _belief(
-        self,
-        times: np.ndarray,
-        followed: np.ndarray,
-        broken: np.ndarray,
-        habit: np.ndarray,
-        first: np.ndarray,
-        opening: bool = False,
-    ) -> np.ndarray:
-        """The chance that a rule holds this time, from the earlier days on which it was `followed` or `broken`."""
-        record, had_no_rule = self.record, np.zeros(times.shape[1:], bool)
+    def _belief(self, then: _Precedents, habit: np.ndarray, first: np.ndarray, opening: bool = False) -> np.ndarray:
+        """The chance that a rule holds this time."""
+        record = self.record
         belief = first = first * record.credit  # a slow seller, whose record can show little, is presumed to have none
-        for did, did_not, usual in zip(*(self._at(grid, times) for grid in (followed, broken, habit)), strict=True):
+        for did, did_not, shared, usual in zip(*then[1:], self._at(habit, then.times), strict=True):
             if not (did | did_not).any():
                 continue
             sale = record.chance_of_sale(usual)
             # When the stores that had no such rule all change at once, a passing cause is as likely: a storm, a ban.
-            shared = (had_no_rule & did).sum(axis=0) / ((had_no_rule & (did | did_not)).sum(axis=0) + 1)
             anyway = np.maximum(sale if opening else 1 - sale, np.maximum(shared * (first < _IN_REPEATED_BREAK), 0.02))
-            had_no_rule = (had_no_rule & ~did) | did_not
             ratio = np.where(did, (_OBEYED + (1 - _OBEYED) * anyway) / anyway, np.where(did_not, 1 - _OBEYED, 1))
             weighed = belief * ratio**record.credit
             updated = weighed / (weighed + 1 - belief)

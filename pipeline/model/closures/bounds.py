@@ -3,7 +3,6 @@
 import numpy as np
 
 from pipeline.data.panel import Panel
-from pipeline.features.anomalies import store_totals
 from pipeline.features.history import History
 from pipeline.model.closures import SURELY_SHUT, in_doubt
 from pipeline.model.closures.record import SHORTEST_BREAK
@@ -34,7 +33,7 @@ def widened_after_break(panel: Panel, history: History, quantiles: np.ndarray, a
     That is how far the series' level has moved over equally long spans before, and a random walk where it has few.
     """
     day = np.arange(panel.last_day + 1)
-    since_trade = np.logical_and.accumulate(store_totals(panel)[0][:, ::-1] == 0, axis=1)[:, ::-1]
+    since_trade = np.logical_and.accumulate(panel.store_totals[0][:, ::-1] == 0, axis=1)[:, ::-1]
     known_shut = panel.special.closed[:, : len(day)] | (day <= panel.last_recorded_day)
     away, quantiles = (since_trade & known_shut).sum(axis=1)[panel.store_of], quantiles.copy()
     for days in np.unique(away[(away >= SHORTEST_BREAK) & (away < len(day))]):
@@ -54,7 +53,7 @@ def like_trading_days(panel: Panel, history: History, wanted: np.ndarray, alphas
     The network has seen no trade on such a day, or has learnt its zeros. So the day is taken to be like the store's
     last days of trade: those on the same weekday if there are a few, or else all of them.
     """
-    traded, found = store_totals(panel)[0] > 0, []
+    traded, found = panel.store_totals[0] > 0, []
     for series, step in zip(*np.nonzero(wanted), strict=True):
         days = np.flatnonzero(traded[panel.store_of[series]] & history.seen[series])[-_TRADING_DAYS:]
         alike = days[days % 7 == (panel.last_day + 1 + step) % 7]

@@ -5,32 +5,37 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.findings import listing
-from pipeline.data.panel import LONGEST_SILENCE, Panel, lay_out
-from pipeline.data.tables import Tables
-from pipeline.features.notices import name_days
+from pipeline.data.panel import LONGEST_SILENCE
+from pipeline.data.samples import draw_groups
+from pipeline.data.special_days import lay_out_special_days
+from pipeline.data.split_tables import AnyTables
+from pipeline.features.notices import SomeDays
 from pipeline.model.closures import SURELY_OPEN, Opening, estimate_opening, is_closed
 
 _MOST_WARNINGS = 3  # of each kind
 _SEARCHED_DAYS = 366
+_MOST_SEARCHED = 2_000_000  # series-days
 _REMEDY = "add the days to the calendar with the kind `open`. A span opens rest days too, so leave those out"
 
 
-def closure_warnings(panel: Panel, opening: Opening) -> list[str]:
+def closure_warnings(panel: AnyPanel, opening: Opening) -> list[str]:
     return [*_shut_without_notice(panel, opening), *_shut_as_before(panel, opening)]
 
 
-def reopening_warnings(tables: Tables, panel: Panel, horizon: int) -> list[str]:
+def reopening_warnings(tables: AnyTables, panel: AnyPanel, horizon: int) -> list[str]:
     """For a forecast on all of whose days every store is closed. The `panel`'s own calendar ends too soon to tell."""
-    whole = lay_out(tables, panel.layout, panel.cutoff + pd.Timedelta(days=_SEARCHED_DAYS))
-    stores = pd.Index(whole.stores["store"]).get_indexer(panel.stores["store"])
-    special = whole.special.cut(stores, panel.last_day + 1 + _SEARCHED_DAYS)
-    reach = special.closed.shape[1] - panel.last_day - 1
+    panel = panel.select(draw_groups(panel, _MOST_SEARCHED))
+    layout, reach = panel.layout, _SEARCHED_DAYS
+    dates = pd.date_range(panel.start, periods=panel.last_day + 1 + reach + layout.calendar_reach)
+    special = lay_out_special_days(tables.calendar, panel.stores, dates, layout.calendar, layout.holiday_rules)
+    special = special.cut(np.arange(len(panel.stores)), panel.last_day + 1 + reach)
     opening = estimate_opening(replace(panel, special=special), reach)
     # A store that has shut without notice has no date to give.
     due = ~is_closed(opening.under_calendar(opening.usual * (opening.away_now < 0.5)[:, None]))
     due[:, :horizon] = False
-    closed = f"{'Every store' if len(stores) > 1 else 'The shop'} is closed on all the days forecast"
+    closed = f"{'Every store' if len(panel.stores) > 1 else 'The shop'} is closed on all the days forecast"
     if not due.any():
         return [f"{closed}, and no day of reopening is known. If there is one, {_REMEDY}."]
     eve = panel.last_day + int(due.any(axis=0).argmax())
@@ -42,7 +47,7 @@ def reopening_warnings(tables: Tables, panel: Panel, horizon: int) -> list[str]:
     ]
 
 
-def _shut_without_notice(panel: Panel, opening: Opening) -> list[str]:
+def _shut_without_notice(panel: AnyPanel, opening: Opening) -> list[str]:
     doubted = (1 - opening.away < SURELY_OPEN) & ~opening.closed & ~opening.opened
     if not doubted.any():
         return []
@@ -62,7 +67,7 @@ def _shut_without_notice(panel: Panel, opening: Opening) -> list[str]:
     ]
 
 
-def _shut_as_before(panel: Panel, opening: Opening) -> list[str]:
+def _shut_as_before(panel: AnyPanel, opening: Opening) -> list[str]:
     inferred = (opening.usual < SURELY_OPEN) & (opening.habit >= SURELY_OPEN) & (opening.away < 0.5)
     inferred &= ~opening.closed & ~opening.opened
     warnings = []
@@ -71,12 +76,12 @@ def _shut_as_before(panel: Panel, opening: Opening) -> list[str]:
         ("allows for its being shut", inferred & ~is_closed(opening.chance)),
     ):
         patterns, of_store = np.unique(cells, axis=0, return_inverse=True)
-        groups = [of_store == number for number in np.flatnonzero(patterns.any(axis=1))]
-        for own in groups if len(groups) <= _MOST_WARNINGS else [cells.any(axis=1)]:
-            days = name_days(panel, panel.last_day + 1 + np.flatnonzero(cells[own].any(axis=0)))
-            where, year_ago = _named(panel, np.flatnonzero(own).tolist()), max(panel.last_day - 363, 0)
+        groups = np.flatnonzero(patterns.any(axis=1))
+        for own in of_store == groups[:, None] if len(groups) <= _MOST_WARNINGS else [cells.any(axis=1)]:
+            days = SomeDays.of(panel, panel.last_day + 1 + np.flatnonzero(cells[own].any(axis=0)))
+            where = _named(panel, np.flatnonzero(own).tolist())
             reason = f"Nothing was sold at {where} on such holidays or dates before"
-            if verdict.startswith("allows") and not (panel.sales[own[panel.store_of], :year_ago] > 0).any():
+            if verdict.startswith("allows") and not opening.traded_a_year_ago[own].any():
                 reason = f"The sales do not yet show whether {where} will trade on such holidays"
             warnings.append(
                 f"{reason}, so the forecast {verdict} on {'some of ' * (len(groups) > _MOST_WARNINGS)}{days}. "
@@ -85,6 +90,6 @@ def _shut_as_before(panel: Panel, opening: Opening) -> list[str]:
     return warnings
 
 
-def _named(panel: Panel, stores: list[int]) -> str:
+def _named(panel: AnyPanel, stores: list[int]) -> str:
     names = panel.stores["store"].iloc[stores].tolist()
     return listing(names) if any(names) else "the shop"

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.data.panel import Panel
-from pipeline.features.anomalies import store_totals
 from pipeline.features.filters import delayed, trailing
 
 SHORTEST_BREAK = 7  # days without trade, which no pattern of rest days can explain
@@ -52,7 +51,7 @@ class Record:
 
 def read_record(panel: Panel, horizon: int) -> Record:
     days = panel.last_day + 1 + horizon
-    total, recorded = (_extended(grid, horizon) for grid in store_totals(panel))
+    total, recorded = (_extended(grid, horizon) for grid in panel.store_totals)
     closed, opened = panel.special.closed[:, :days], panel.special.opened[:, :days]
     traded = total > 0
     # Zeros before a store's first sale are no closure, unless they are all that it has.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.data.panel import Panel
+from pipeline.data.tables import ID_COLUMNS
 from pipeline.features.blocks.base import Batch, Block, Past, State, trained_series
 from pipeline.features.filters import fading_mean, fading_weekday_sum
 from pipeline.features.peers import Peers
@@ -26,8 +27,8 @@ class Context(Block):
 
     def __init__(self, past: Past, state: Pools) -> None:
         history = self.history = past.history
-        groups = [past.panel.store_of, past.panel.product_of] if state.by_store_and_product else []
-        pools = [past.everyone, *(Peers(history, group) for group in groups)]
+        keys = ID_COLUMNS if state.by_store_and_product else ()
+        pools = [past.everyone, *(Peers(history, past.exchange, key) for key in keys)]
         self.shared = [
             (
                 peers,

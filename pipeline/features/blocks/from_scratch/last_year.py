@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import delayed, group_sum, trailing
+from pipeline.features.filters import delayed, trailing
 from pipeline.features.history import TINY
 
 _YEARS = np.arange(1, 4)[:, None]
@@ -19,7 +19,9 @@ class LastYear(Block):
         history, dates = past.history, past.dates
         self.history, self.everyone = history, past.everyone
         self.weight = history.weight * ~history.anomalous
-        self.common_weight = self.weight.sum(axis=0, keepdims=True) / (history.seen.sum(axis=0) + TINY).astype("f4")
+        self.common_weight = self.everyone.sum("calm weight", self.weight) / (
+            self.everyone.sum("seen", history.seen) + TINY
+        )
         exposure = self.weight * delayed(history.pattern, 7, fill=1)
         sold = history.demand * self.weight
         self.stretches = []
@@ -34,10 +36,10 @@ class LastYear(Block):
 
     def _common_season(self, sold: np.ndarray, exposure: np.ndarray) -> list[np.ndarray]:
         """[1, day]: all series together as a multiple of their long levels, smoothed in the same ways."""
-        long_level, everyone = delayed(self.history.levels[365], 1), np.zeros(len(sold), int)
+        long_level = delayed(self.history.levels[365], 1)
         trust = self.trusted * (long_level > 0) / (self.history.noise + 0.1)
-        relative = group_sum(np.minimum(sold / (long_level + TINY), 8) * trust, everyone)
-        open_for = group_sum(exposure * trust, everyone)
+        relative = self.everyone.sum("season", np.minimum(sold / (long_level + TINY), 8) * trust)
+        open_for = self.everyone.sum("season's exposure", exposure * trust)
         return [trailing(np.add, relative, days) / (trailing(np.add, open_for, days) + TINY) for days in (14, 7, 21)]
 
     def columns(self, batch: Batch) -> list[np.ndarray]:

@@ -30,7 +30,7 @@ class Anniversaries(Block):
         relative, exposure = np.minimum(hindsight.sold / (long_level + TINY), 8) * known, hindsight.exposure * known
         self.seasons = []
         for peers in hindsight.kin:
-            sold, open_for = peers.mean(relative), peers.mean(exposure)
+            sold, open_for = peers.mean("relative", relative), peers.mean("exposure", exposure)
             now = fading_sum(sold, 7) / (fading_sum(open_for, 7) + 1e-3) * (trailing(np.add, open_for, 14) > 2)
             self.seasons.append((peers, now, [_level(sold, open_for, days) for days in _STRETCHES]))
         # How far the changes of the last months have repeated those of a year before.
@@ -41,7 +41,7 @@ class Anniversaries(Block):
         self.repeat = fading_sum(change * before, 365) / (
             fading_sum((change**2 * (before != 0) + before**2) / 2, 365) + doubt
         )
-        self.common_repeat = fading_mean(past.everyone.mean(self.repeat), past.everyone.weight, 2)
+        self.common_repeat = fading_mean(past.everyone.mean("repeat", self.repeat), past.everyone.weight, 2)
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, almanac = batch.rows, self.almanac

@@ -30,7 +30,8 @@ class Levels(Block):
         self.pools = past.everyone, *past.by_store_and_product
         for peers in dict.fromkeys(self.pools):
             quick = [peers.surprise * peers.weight, fading_mean(peers.surprise, peers.weight, 3)]
-            slow = [fading_mean(peers.mean(table), peers.weight, 0.5) for table in (self.change, slow_change)]
+            changes = peers.mean("change", self.change), peers.mean("slow change", slow_change)
+            slow = [fading_mean(table, peers.weight, 0.5) for table in changes]
             trends[peers] = [*quick, *slow], trailing(np.maximum, peers.total, 7)
         self.trends = trends
 

@@ -20,7 +20,7 @@ _COLUMNS = 9
 class Regression:
     """Tables for one column of [series, day] `values`, which run past the cutoff."""
 
-    def __init__(self, past: Past, values: np.ndarray) -> None:
+    def __init__(self, past: Past, name: str, values: np.ndarray) -> None:
         history, self.values, self.everyone = past.history, values, past.everyone
         so_far = values[:, : past.panel.last_day + 1]
         known = ~np.isnan(so_far)
@@ -38,7 +38,8 @@ class Regression:
         self.latest = news
         self.response, self.evidence = fading_sum(news * history.surprise, _MEMORY), fading_sum(news**2, _MEMORY)
         trust = 1 / (history.noise**2 + 0.02)
-        pooled = (self.everyone.sum(table * trust) for table in (news * history.surprise, news**2))
+        tables = {"response": news * history.surprise, "evidence": news**2}
+        pooled = (self.everyone.sum(f"{kind} of {name}", table * trust) for kind, table in tables.items())
         self.pooled_response, self.pooled_evidence = (fading_sum(table, _MEMORY) for table in pooled)
 
     def columns(self, batch: Batch, hidden: np.ndarray) -> np.ndarray:
@@ -68,12 +69,14 @@ class Responses(Block):
     adapted = 2
 
     def __init__(self, past: Past, state: State) -> None:
-        self.regressions = [Regression(past, values) for values in self.drivers(past)]
+        self.regressions = [
+            Regression(past, f"{self.name} {name}", values) for name, values in self.drivers(past).items()
+        ]
         self.follow_sales = past.panel.rows_follow_sales
 
     @abstractmethod
-    def drivers(self, past: Past) -> list[np.ndarray]:
-        """Arrays of [series, day]."""
+    def drivers(self, past: Past) -> dict[str, np.ndarray]:
+        """Arrays of [series, day], by name."""
 
     def hidden(self, batch: Batch) -> np.ndarray:
         return np.zeros(len(batch.rows), bool)
@@ -93,8 +96,8 @@ class Responses(Block):
 class PlanResponses(Responses):
     name, group = "plan_responses", "known_ahead"
 
-    def drivers(self, past: Past) -> list[np.ndarray]:
-        return list(past.panel.known.values())
+    def drivers(self, past: Past) -> dict[str, np.ndarray]:
+        return past.panel.known
 
     def hidden(self, batch: Batch) -> np.ndarray:
         hidden = batch.unplanned
@@ -104,6 +107,6 @@ class PlanResponses(Responses):
 class PeriodResponses(Responses):
     name, group = "period_responses", "calendar"
 
-    def drivers(self, past: Past) -> list[np.ndarray]:
-        panel = past.panel
-        return [(panel.special.period > 0)[panel.store_of].astype(np.float32)] if panel.special.period.any() else []
+    def drivers(self, past: Past) -> dict[str, np.ndarray]:
+        period = past.panel.special.period > 0
+        return {"period": period[past.panel.store_of].astype(np.float32)} if period.any() else {}

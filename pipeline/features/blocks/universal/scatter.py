@@ -25,7 +25,7 @@ class Scatter(Block):
             moved, sold = fading_sum(np.abs(demand - before) * both, 40), fading_sum((demand + before) * both, 40)
             self.changes.append((1.4 * moved + history.noise * history.level) / (sold + history.level + TINY))
         self.common_change = fading_mean(
-            self.everyone.mean(self.changes[1] / history.noise - 1), self.everyone.weight, 1
+            self.everyone.mean("weekly change", self.changes[1] / history.noise - 1), self.everyone.weight, 1
         )
         surprise = np.clip(history.surprise / history.noise, -3, 3) * settled
         self.echo = fading_sum(surprise * delayed(surprise, 1), 120) / (fading_sum(surprise**2, 120) + 15)

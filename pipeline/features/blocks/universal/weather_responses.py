@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.features.blocks.base import Batch, Past, Scalers
 from pipeline.features.blocks.weather import Weather
 from pipeline.features.filters import delayed, fading_sum
+from pipeline.features.notices import Notice
 from pipeline.features.scaling import recent_mean
 
 _MEMORY = 240  # days
@@ -32,7 +33,9 @@ class WeatherResponses(Weather):
             values = self.scalers[name].apply(self.weather.values[:, : self.panel.last_day + 1, at])
             news = np.nan_to_num(values - delayed(self.recent[name], 1))[self.place_of] * weight
             moved, evidence = fading_sum(news * surprise, _MEMORY), fading_sum(news**2, _MEMORY)
-            common = self.kin.mean(moved) / (self.kin.mean(evidence) + _DOUBT)
+            common = self.kin.mean(f"moved by {name}", moved) / (
+                self.kin.mean(f"evidence on {name}", evidence) + _DOUBT
+            )
             own = moved / (evidence + _DOUBT)
             fitted += delayed(own, 1) * news
             self.responses[name] = own, common, recent_mean(values, 3) - self.recent[name]
@@ -60,5 +63,5 @@ class WeatherResponses(Weather):
         shifts = share * effects[0], effects[1], effects[0], share * effects[2], share * rows.at(self.fitted, cutoff)
         return [*batch.anchor.measure_surprise(np.clip(shifts, -0.9, 4)), explained, explained * skill**2]
 
-    def lacking(self, open_days: np.ndarray) -> list[str]:
+    def lacking(self, open_days: np.ndarray) -> list[Notice]:
         return []

@@ -36,7 +36,10 @@ class WeeklyShape(Block):
         trust = known * (days / 7) ** 2 * (self.week > 0) / (history.noise**2 + 0.01)
         excess = (self.mean / (self.week + TINY) - 1) * trust
         self.pools = past.everyone, *past.by_store_and_product
-        self.common = {peers: peers.sum(excess) / (peers.sum(trust) + 0.1) for peers in dict.fromkeys(self.pools)}
+        self.common = {
+            peers: peers.sum("weekday's excess", excess) / (peers.sum("weekday's trust", trust) + 0.1)
+            for peers in dict.fromkeys(self.pools)
+        }
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, anchor, history = batch.rows, batch.anchor, self.history

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := uv==0.13.15
 
-.PHONY: install demo browser lint test faults integration lock
+.PHONY: install demo browser postgres lint test faults integration lock
 
 install: .venv/installed
 
@@ -29,7 +29,13 @@ browser:
 		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends chromium; } \
 		>/dev/null || echo "Chromium could not be installed."; fi
 
-test: lint browser
+# Databases are tested on a server that the tests start. Without one those tests are skipped, unless CI is set.
+postgres:
+	@if ! ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends postgresql; } \
+		>/dev/null || echo "PostgreSQL could not be installed."; fi
+
+test: lint browser postgres
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 faults: install

@@ -92,6 +92,9 @@ services:
       BANDCAST_SMTP_PASSWORD:
       BANDCAST_EMAIL_TO:
       BANDCAST_EMAIL_FROM:
+      # See docs/databases.md.
+      BANDCAST_DATABASE_URL:
+      BANDCAST_DATABASE_PASSWORD:
     volumes:
       - type: bind
         source: ${BANDCAST_DATA:?give the absolute path of the data folder}

@@ -1,11 +1,13 @@
 """The forecast of the days after a cutoff."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from flows.runtime.alerts import report
 from flows.runtime.console import progress, say
 from flows.runtime.steps import command, step
+from flows.tasks.database import write_back
 from flows.tasks.inputs import DEFAULT_OUT, Inputs
 from flows.tasks.models import fit_and_register
 from flows.tasks.results import publish
@@ -39,6 +41,7 @@ def forecast_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
     with tracked(inputs, "forecast") as run:
         inputs, outlook = look_ahead_from(shop, inputs, run)
         publish(inputs, run, out, outlook=outlook)
+        write_back(inputs, outlook.on_record, lambda: [outlook.rows])
 
 
 def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlook]:
@@ -58,6 +61,7 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
         )
         effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)
         outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)
+    outlook = replace(outlook, on_record=stored)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
     mistyped = find_unit_changes(inputs.panel).warnings
     if stored:

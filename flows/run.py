@@ -6,6 +6,7 @@ from pathlib import Path
 from flows.backtest import back_test
 from flows.forecast import look_ahead_from
 from flows.runtime.steps import command
+from flows.tasks.database import write_back
 from flows.tasks.inputs import DEFAULT_OUT
 from flows.tasks.models import consider, fit_and_register
 from flows.tasks.results import publish
@@ -45,3 +46,4 @@ def run_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
             inputs = inputs.under(shop.inherited).warned(warnings)
             served, outlook = look_ahead_from(shop, inputs, forecasting)
         publish(served, whole, out, evaluation, outlook)
+        write_back(served, outlook.on_record, lambda: [outlook.rows])

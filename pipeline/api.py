@@ -56,8 +56,10 @@ class BacktestResult:
 class Model:
     """A fitted model, from `fit` or `load`."""
 
-    def __init__(self, forecaster: forecasting.Forecaster, settings: Settings) -> None:
-        self._forecaster, self._settings = forecaster, settings
+    def __init__(
+        self, forecaster: forecasting.Forecaster, settings: Settings, given: Mapping[str, Any] | None = None
+    ) -> None:
+        self._forecaster, self._settings, self._given = forecaster, settings, dict(given or {})
 
     @property
     def trained_through(self) -> pd.Timestamp:
@@ -65,7 +67,9 @@ class Model:
 
     def predict(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> pd.DataFrame:
         """The rows of forecast.csv for the days after `cutoff`, by default the last day with sales."""
-        tables, day = _tables(data, self._settings, predicting=True), _day(cutoff)
+        # Where the tables lie is a fact about `data`, which may be another folder than the model was fitted on.
+        settings = self._settings.model_copy(update={"database": _settings(data, self._given).database})
+        tables, day = _tables(data, settings, predicting=True), _day(cutoff)
         forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
         return published(
@@ -81,14 +85,15 @@ def fit(data: Source, settings: Mapping[str, Any] | None = None, *, cutoff: Date
     resolved = _settings(data, settings)
     forecaster = forecasting.fit(panel_at(_tables(data, resolved), Layout.of(resolved), _day(cutoff)), resolved)
     _warn(forecaster.warnings)
-    return Model(forecaster, resolved)
+    return Model(forecaster, resolved, settings)
 
 
 def load(folder: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Model:
-    """Opens a saved model. `settings` supplies those that a model does not keep: `reading` and `orders`."""
+    """Opens a saved model. `settings` supplies those that a model does not keep: `reading`, `database` and `orders`."""
     forecaster = load_forecaster(Path(folder))
     given = override(Settings(), settings or {})
-    return Model(forecaster, forecaster.settings.model_copy(update={"reading": given.reading, "orders": given.orders}))
+    resolved = forecaster.settings.model_copy(update={"reading": given.reading, "orders": given.orders})
+    return Model(forecaster, resolved, settings)
 
 
 def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: Date | None = None) -> BacktestResult:

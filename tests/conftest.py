@@ -1,5 +1,11 @@
+import os
+import shutil
+import socket
+import subprocess
 import tarfile
+import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -77,3 +83,50 @@ def train():
         return fit(panel_at(tables, Layout.of(settings), cutoff and pd.Timestamp(cutoff)), settings)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    """A real PostgreSQL on loopback that asks for a password. `url` leaves that out."""
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if programs is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is missing; `make postgres` installs it.")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+    user, password = "postgres" if os.geteuid() == 0 else None, "Zq7hush@:/%41 x"  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders are closed to other users
+
+        def run(program, *arguments):
+            command = [programs.with_name(program), "--pgdata=data", *arguments]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        Path(folder, "password").write_text(password)
+        if user:
+            shutil.chown(folder, user)
+        login = ["--username=baker", "--pwfile=password", "--auth=scram-sha-256"]
+        run("initdb", *login, "--no-sync", "--no-locale", "--encoding=UTF8")
+        options = f"-h 127.0.0.1 -p {port} -k '' -F -c timezone=America/New_York"
+        run("pg_ctl", "start", "--log=log", f"--options={options}")
+        try:
+            yield SimpleNamespace(url=f"postgresql://baker@127.0.0.1:{port}/postgres", password=password)
+        finally:
+            run("pg_ctl", "stop", "--mode=immediate")
+
+
+@pytest.fixture
+def postgres(postgres_server, monkeypatch):
+    """That server emptied, with its password in the environment. `run` commits SQL and gives its rows."""
+    import psycopg2
+
+    monkeypatch.setenv("BANDCAST_DATABASE_PASSWORD", postgres_server.password)
+    connection = psycopg2.connect(postgres_server.url, password=postgres_server.password)
+    connection.autocommit = True
+
+    def run(statement, *values):
+        with connection.cursor() as cursor:
+            cursor.execute(statement.replace("?", "%s"), values or None)
+            return cursor.fetchall() if cursor.description else None
+
+    run("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    yield SimpleNamespace(**vars(postgres_server), run=run, schema="public")
+    connection.close()

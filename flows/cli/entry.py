@@ -50,6 +50,10 @@ def run_command(argv: Sequence[str]) -> int:
 
 
 def _execute(command: str, options: dict[str, Any]) -> None:
+    if options.get("data"):
+        from pipeline.settings.loading import refuse_passwords
+
+        refuse_passwords(options["data"], ())  # first of all, since an alert is named after DATA
     if command == "demo":
         from flows.cli.init import EXAMPLE
 

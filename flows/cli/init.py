@@ -21,10 +21,8 @@ _ADVICE = {
 def init(folder: Path, export: Path | None = None, config: Path | None = None, assignments: Sequence[str] = ()) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: exists and is not an empty folder. Name a new one, so that nothing is lost.")
-    if export is not None:
+    if export is not None or config or assignments:
         _start_from(export, folder, config, assignments)
-    elif config or assignments:
-        raise InputError("--config, --set and --column say how to read an export. Name one with --from FILE.")
     else:
         _copy_example(folder)
     print(f"  bandcast run {shlex.quote(str(folder))}")
@@ -38,18 +36,26 @@ def _copy_example(folder: Path) -> None:
     print(f"Copied the example to {folder}. Put your own tables in its place, then run:")
 
 
-def _start_from(export: Path, folder: Path, config: Path | None, assignments: Sequence[str]) -> None:
+def _start_from(export: Path | None, folder: Path, config: Path | None, assignments: Sequence[str]) -> None:
     from pipeline.data.starter import start_folder
-    from pipeline.settings.loading import load_settings
+    from pipeline.settings.loading import load_settings, refuse_passwords
 
-    own = export if (export / "bandcast.yaml").is_file() else None
-    intake = start_folder(folder, export, load_settings(own, config, assignments))
+    refuse_passwords(export, assignments)
+    settings = load_settings(export if export and (export / "bandcast.yaml").is_file() else None, config, assignments)
+    from_database = "sales" in settings.database.inputs
+    if export is None and not from_database:
+        raise InputError(
+            "--config, --set and --column say how to read an export. Name one with --from FILE, or set "
+            "database.tables.sales."
+        )
+    intake = start_folder(folder, export, settings)
     sales = intake.tables.sales
     span = f"from {sales['date'].min():%F} to {sales['date'].max():%F}"
     print("\n".join([f"Read sales of {sales['sales'].sum():,.10g} in all, {span}.", *intake.notes]))
     for warning in intake.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Started {folder}. Put later exports into its sales folder. All else is optional:")
+    later = "Each run reads the database afresh" if from_database else "Put later exports into its sales folder"
+    print(f"Started {folder}. {later}. All else is optional:")
     for name, advice in _ADVICE.items():
         if (folder / name).exists():
             print(f"  {name}: {advice}")

@@ -42,6 +42,7 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     from flows.runtime.channels import check_channel
     from flows.runtime.deployments import serve_deployments
     from flows.scheduled import daily, weekly
+    from flows.tasks.database import check_database
     from pipeline.lifecycle.champion import find_champion
     from pipeline.lifecycle.identity import check_files, witnesses
     from pipeline.tracking.registry import Registry
@@ -50,6 +51,7 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     registry = Registry(name)
     # Another shop of the same name would take over this one's schedules.
     check_files(registry, witnesses(registry, find_champion(registry)), Path(parameters["data"]), settings)
+    check_database(settings, Path(parameters["data"]))
     if settings.alerts.channel:
         check_channel(settings.alerts.channel)
 

@@ -27,7 +27,7 @@ def status(data: Path, config: Path | None = None, assignments: list[str] | None
     try:
         tables, unusable = read_tables(data, settings).tables, []
         check_same_shop(registry, witnesses(registry, found), tables, str(data), store)
-    except InputError as error:
+    except (InputError, ConnectionError) as error:
         tables, unusable = None, [str(error)]
     if found.champion is not None:
         settings = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))

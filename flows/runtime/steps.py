@@ -9,7 +9,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
-from prefect import Flow, Task, flow, get_client
+from prefect import Flow, Task, get_client
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import State, TaskRun
 from prefect.events.worker import EventsWorker
@@ -17,6 +17,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.utilities.annotations import quote
 
+from flows.runtime.parameters import GuardedFlow
 from flows.runtime.recovery import FLOW_PREFIX
 from flows.runtime.supervision import after_crash, supervised
 from pipeline.errors import LockTimeoutError
@@ -64,7 +65,7 @@ def command(name: str) -> Callable[[Callable[P, R]], Flow[P, R]]:
             with supervised(name, inspect.signature(function).bind(*args, **kwargs).arguments):
                 return function(*args, **kwargs)
 
-        return flow(name=f"{FLOW_PREFIX}{name}", persist_result=False, on_crashed=[after_crash])(run)
+        return GuardedFlow(run, name=f"{FLOW_PREFIX}{name}", persist_result=False, on_crashed=[after_crash])
 
     return decorate
 

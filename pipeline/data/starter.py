@@ -1,4 +1,4 @@
-"""A data folder started from a shop's own export."""
+"""A data folder started from a shop's own export or database."""
 
 import codecs
 import shutil
@@ -13,9 +13,10 @@ import yaml
 
 from pipeline.data.findings import refuse
 from pipeline.data.reading import Intake, read_tables
-from pipeline.data.reading.folder import find_files, has_table_ending
+from pipeline.data.reading.folder import has_table_ending
 from pipeline.data.reading.headings import spelling
 from pipeline.data.reading.log import Log
+from pipeline.data.reading.origins import files_beside_database, table_sources
 from pipeline.data.reading.side_tables.keys import Sold
 from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 from pipeline.data.reading.sources import load_sheets
@@ -44,21 +45,23 @@ _EXAMPLES: dict[str, Any] = {
 }
 
 
-def start_folder(folder: Path, export: Path, settings: Settings) -> Intake:
+def start_folder(folder: Path, export: Path | None, settings: Settings) -> Intake:
     """Fills the empty `folder`, and gives the export as it was understood. If that fails, nothing is written.
 
-    The export is copied as it is, so that later ones can be put beside it.
+    The export is copied as it is, so that later ones can be put beside it. A database stays where it is.
     """
+    settings = _anchored(settings, export or Path())
     with TemporaryDirectory(prefix="bandcast-") as scratch:
         draft, log = Path(scratch), Log()
-        _copy_tables(export, draft, log)
+        if export:
+            _copy_tables(export, draft, settings, log)
         refuse(log.errors)
         intake = read_tables(draft, settings)
         stated = override(settings, {"reading": intake.reading})
         (draft / "bandcast.yaml").write_text(_settings_file(stated), encoding="utf-8")
         categories = _categories(draft, intake, settings)
         for name, table in _blank_tables(intake.tables, folder.resolve().name, categories).items():
-            if not (draft / name).exists():
+            if not (draft / name).exists() and name not in settings.database.inputs:
                 _write_for_a_spreadsheet(table, draft / f"{name}.csv")
         folder.mkdir(parents=True, exist_ok=True)
         for entry in draft.iterdir():
@@ -66,9 +69,18 @@ def start_folder(folder: Path, export: Path, settings: Settings) -> Intake:
     return Intake(intake.tables, (*log.notes, *intake.notes), (*map(str, log.warnings), *intake.warnings))
 
 
-def _copy_tables(export: Path, draft: Path, log: Log) -> None:
+def _anchored(settings: Settings, data: Path) -> Settings:
+    """With the whole path of an SQLite file, which would otherwise be sought in the new folder."""
+    if not (settings.database.url or "").startswith("sqlite"):
+        return settings
+    from pipeline.data.database.address import Address
+
+    return override(settings, {"database.url": Address(settings.database, data).url.render_as_string()})
+
+
+def _copy_tables(export: Path, draft: Path, settings: Settings, log: Log) -> None:
     """Each file keeps its name and its partition folders, which may hold its date or its store."""
-    for table, sources in find_files(export, log, loose=True).items():
+    for table, sources in files_beside_database(export, settings, log, loose=True).items():
         for source in sources:
             *folders, name = PurePosixPath(source.name).parts
             name = name.lstrip(".~") + ("" if has_table_ending(name) else ".csv")
@@ -83,7 +95,8 @@ def _categories(draft: Path, intake: Intake, settings: Settings) -> dict[str, st
     """Each product's category, where the export has a column for it."""
     if "product" not in intake.tables.keys:
         return {}
-    sheets = load_sheets("sales", find_files(draft, Log())["sales"], Sold(), settings, Log())
+    with table_sources(draft, settings, Log()) as sources:
+        sheets = load_sheets("sales", sources["sales"], Sold(), settings, Log())
     sold = Sold(intake.tables.sales.set_axis(intake.places["sales"]), sheets)
     columns = sold.beside("product", lambda heading: spelling(heading) in SIDE_TABLES["products"]["category"])
     return {product: category for ids in reversed(columns.values()) for category, product in ids.items()}

@@ -51,7 +51,7 @@ def check_files(registry: Registry, versions: list[Version], data: Path, setting
         return
     try:
         tables = read_tables(data, settings).tables
-    except InputError:
+    except (InputError, ConnectionError):
         return
     check_same_shop(registry, versions, tables, str(data))
 

@@ -23,6 +23,7 @@ class Outlook:
 
     rows: pd.DataFrame
     totals: pd.DataFrame
+    on_record: bool = False  # whether it was issued, and so stored
 
 
 def look_ahead(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.runtime.compute import run_each, workers
+from flows.runtime.compute import run_each
 from flows.runtime.console import progress, say, warn
 from flows.runtime.steps import command, step
 from flows.tasks.inputs import DEFAULT_OUT, Inputs
@@ -14,7 +14,7 @@ from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, open_shop
 from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.tables import Tables
+from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import missing_days
 from pipeline.lifecycle.backfilling import Stretch, draft_days, finished_cutoffs, keep_days, plan_stretches
@@ -76,16 +76,16 @@ def _fill(shop: Shop, inputs: Inputs, run: Run, stretches: list[Stretch]) -> lis
     """Fits and drafts can run side by side. Calibration cannot: each day starts from the one before."""
     settings, warnings = inputs.settings, []
     # In one process, finishing a stretch before the next fit means that a crash loses less.
-    waves = [stretches] if settings.compute.dask else [[stretch] for stretch in stretches]
-    with workers(settings):
-        for wave in waves:
-            for stretch, serving in zip(wave, _models(inputs, run, wave), strict=True):
-                warnings += serving.model.warnings
-                shared, number = (inputs.whole, serving.model, settings.horizon), serving.version.number
-                for cutoffs in _batches(stretch.cutoffs, _MOST_DAYS_HELD):
-                    with progress(f"Backfilling {cutoffs[0]:%F} to {cutoffs[-1]:%F} with version {number}"):
-                        for drafts in run_each(settings, draft_days, shared, _batches(cutoffs, _DAYS_PER_TASK)):
-                            step("calibrate and keep")(keep_days)(shop.backfilled, drafts, serving)
+    waves = [stretches] if settings.compute.dask and not inputs.in_parts else [[stretch] for stretch in stretches]
+    for wave in waves:
+        for stretch, serving in zip(wave, _models(inputs, run, wave), strict=True):
+            warnings += serving.model.warnings
+            shared, number = (inputs.whole, serving.model, settings.horizon), serving.version.number
+            for cutoffs in _batches(stretch.cutoffs, 1 if inputs.in_parts else _MOST_DAYS_HELD):
+                with progress(f"Backfilling {cutoffs[0]:%F} to {cutoffs[-1]:%F} with version {number}"):
+                    tasks = _batches(cutoffs, _DAYS_PER_TASK)
+                    for drafts in run_each(settings, draft_days, shared, tasks, in_parts=inputs.in_parts):
+                        step("calibrate and keep")(keep_days)(shop.backfilled, drafts, serving)
     return warnings
 
 
@@ -93,20 +93,21 @@ def _models(inputs: Inputs, run: Run, stretches: list[Stretch]) -> list[Register
     models = {stretch.trained_through: stretch.serving for stretch in stretches if stretch.serving}
     if lacking := [stretch.trained_through for stretch in stretches if stretch.serving is None]:
         with progress(f"Training up to {', '.join(f'{day:%F}' for day in lacking)}"):
-            for model in run_each(inputs.settings, _train, (inputs.whole, inputs.settings), lacking):
+            shared = inputs.whole, inputs.settings
+            for model in run_each(inputs.settings, _train, shared, lacking, in_parts=inputs.in_parts):
                 with run.child(f"train {model.trained_through:%F}") as child:
                     models[model.trained_through] = register(inputs.until(model.trained_through), child, model)
     return [models[stretch.trained_through] for stretch in stretches]
 
 
-def _train(tables: Tables, settings: Settings, cutoff: pd.Timestamp) -> Forecaster:
+def _train(tables: AnyTables, settings: Settings, cutoff: pd.Timestamp) -> Forecaster:
     return fit(panel_at(tables, Layout.of(settings), cutoff), settings)
 
 
 @step("write results")
 def _publish(inputs: Inputs, run: Run, store: ForecastStore, cutoffs: list[pd.Timestamp], out: Path) -> Path:
     rows = pd.concat(map(store.read, cutoffs), ignore_index=True)
-    path = write_forecasts(rows, inputs.panel, inputs.settings, out)
+    path = write_forecasts(rows, inputs.panel, inputs.settings, out)  # type: ignore[arg-type]
     run.log_files([path])
     return path
 

@@ -38,9 +38,16 @@ def back_test(inputs: Inputs, run: Run, start: date | None = None) -> tuple[Back
     folds = plan_folds(panel, settings, None if start is None else pd.Timestamp(start))
     first, last = folds[0].cutoffs[0] + pd.Timedelta(days=1), folds[-1].end
     with progress(f"Back-testing {first:%F} to {last:%F}") as show:
-        results = run_each(settings, run_fold, (panel, settings), folds, lambda done: show(f"{done}/{len(folds)} fits"))
+        results = run_each(
+            settings,
+            run_fold,
+            (panel, settings),
+            folds,
+            lambda done: show(f"{done}/{len(folds)} fits"),
+            inputs.in_parts,
+        )
         tested = step("calibrate")(combine)(panel, settings, results)
-        evaluation = step("evaluate")(evaluate)(panel, settings, tested)
+        evaluation = step("evaluate")(evaluate)(panel, settings, tested)  # type: ignore[arg-type]
     run.set_tags({"tested_from": f"{first:%F}", "tested_to": f"{last:%F}"})
     run.log_epochs(tested.epochs)
     run.log_metrics(evaluation.headline)

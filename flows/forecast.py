@@ -59,8 +59,8 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
         made, stored = step("forecast")(serve)(
             shop.issued, versions, champion, serving, inputs.whole, cutoff, shop.today, settings.horizon
         )
-        effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)
-        outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)
+        effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)  # type: ignore[arg-type]
+        outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)  # type: ignore[arg-type]
     outlook = replace(outlook, on_record=stored)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
     mistyped = find_unit_changes(inputs.panel).warnings

@@ -25,7 +25,7 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
 
 def monitor_shop(shop: Shop) -> bool:
     inputs = shop.inputs.under(shop.inherited)
-    scores = step("score issued forecasts")(recent_scores)(shop.issued, inputs.panel, inputs.settings)
+    scores = step("score issued forecasts")(recent_scores)(shop.issued, inputs.panel, inputs.settings)  # type: ignore[arg-type]
     if scores.empty:
         say(f"No forecast issued for {inputs.name} in the last {DAYS_SHOWN} days has met its sales yet.")
         return False

@@ -5,6 +5,7 @@ from pathlib import Path
 from flows.runtime.alerts import report
 from flows.runtime.console import say
 from flows.runtime.steps import command, step
+from flows.runtime.workers import workers
 from flows.tasks.runs import exclusively, prefect_links
 from pipeline.lifecycle.champion import roll_back, rollback_target
 from pipeline.lifecycle.identity import check_files
@@ -20,9 +21,9 @@ def rollback(
     """Restores `version`, by default the previous champion, and returns its number. `data` need only give the name."""
     settings = load_settings(data, config, assignments or ())
     registry = Registry(str(settings.name))
-    with exclusively(settings):
+    with exclusively(settings), workers(settings.compute) as own:
         old, new = step("find rollback target")(rollback_target)(registry, version)
-        check_files(registry, [old, new], data, settings)
+        check_files(registry, [old, new], data, settings, own.scratch)
         if new.number == old.number:
             say(f"Version {new.number} of {registry.name} is the champion already.")
             return new.number

@@ -84,6 +84,7 @@ def _catch_up(shop: Shop, cutoffs: list[pd.Timestamp]) -> None:
     horizon = within_reach(shop.inherited, champion.model)[0].horizon
     with progress(f"Making up for {len(cutoffs)} missed cutoff(s), {cutoffs[0]:%F} to {cutoffs[-1]:%F}"):
         for cutoff in cutoffs:
-            step("missed forecast")(serve)(
+            made, _ = step("missed forecast")(serve)(
                 shop.issued, versions, champion.version, champion, shop.inputs.whole, cutoff, shop.today, horizon
             )
+            made.discard()

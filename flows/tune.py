@@ -5,7 +5,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-from flows.runtime.compute import run_each, workers
+from flows.runtime.compute import run_each
 from flows.runtime.console import progress, say
 from flows.runtime.steps import command, step
 from flows.tasks.inputs import DEFAULT_OUT, load_inputs
@@ -29,7 +29,7 @@ def tune(data: Path, out: Path = DEFAULT_OUT, config: Path | None = None, assign
     if trials:
         say(f"Going on from the {len(trials)} trials in {stored}.")
     with tracked(inputs, "tune") as run:
-        with workers(settings), progress(f"Trying settings on {span}") as show:
+        with progress(f"Trying settings on {span}") as show:
             for trial in tuning.search(plan, trials, partial(run_each, settings, tuning.period_loss, (plan,))):
                 trials.append(trial)
                 tuning.save_trials(trials, stored)

@@ -11,14 +11,15 @@ import pandas as pd
 
 from pipeline.data.laying_out import build_panel, panel_at
 from pipeline.data.layout import Layout
-from pipeline.data.reading import read_tables, tables_from_frames
-from pipeline.data.tables import Tables
+from pipeline.data.reading import read_in_parts, tables_from_frames
+from pipeline.data.split_tables import AnyTables, in_parts
 from pipeline.decisions.orders import with_orders
 from pipeline.errors import InputError
 from pipeline.evaluation import backtest as backtesting
 from pipeline.model import forecaster as forecasting
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.reporting.outputs import evaluate, published
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings, override
 
@@ -72,9 +73,8 @@ class Model:
         tables, day = _tables(data, settings, predicting=True), _day(cutoff)
         forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
-        return published(
-            with_orders(forecast.rows, self._forecaster.panel(tables, day), self._settings), self._settings
-        )
+        panel = self._forecaster.panel(tables, day)
+        return published(with_orders(forecast.rows, panel, self._settings), self._settings)  # type: ignore[arg-type]
 
     def save(self, folder: str | PathLike[str]) -> None:
         save_forecaster(self._forecaster, Path(folder))
@@ -89,11 +89,11 @@ def fit(data: Source, settings: Mapping[str, Any] | None = None, *, cutoff: Date
 
 
 def load(folder: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Model:
-    """Opens a saved model. `settings` supplies those that a model does not keep: `reading`, `database` and `orders`."""
+    """Opens a saved model. `settings` supplies those that it does not keep, such as `reading` and `orders`."""
     forecaster = load_forecaster(Path(folder))
     given = override(Settings(), settings or {})
-    resolved = forecaster.settings.model_copy(update={"reading": given.reading, "orders": given.orders})
-    return Model(forecaster, resolved, settings)
+    supplied = {name: getattr(given, name) for name in ("reading", "orders", "compute")}
+    return Model(forecaster, forecaster.settings.model_copy(update=supplied), settings)
 
 
 def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: Date | None = None) -> BacktestResult:
@@ -102,7 +102,7 @@ def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: 
     panel = build_panel(_tables(data, resolved), resolved)
     result = backtesting.backtest(panel, resolved, _day(start))
     _warn(result.warnings)
-    evaluation = evaluate(panel, resolved, result)
+    evaluation = evaluate(panel, resolved, result)  # type: ignore[arg-type]
     return BacktestResult(published(evaluation.rows, resolved), evaluation.metrics, result.anomalies)
 
 
@@ -110,17 +110,18 @@ def _settings(data: Source, changes: Mapping[str, Any] | None) -> Settings:
     return override(load_settings(None if isinstance(data, Data | pd.DataFrame) else Path(data)), changes or {})
 
 
-def _tables(data: Source, settings: Settings, predicting: bool = False) -> Tables:
+def _tables(data: Source, settings: Settings, predicting: bool = False) -> AnyTables:
     """A fitted model can do without a known-ahead or past-only column, and says so itself."""
     data = Data(data) if isinstance(data, pd.DataFrame) else data
     known, past = (settings.known_ahead, settings.past_only) if predicting else ((), ())
     settings = settings.model_copy(update={"known_ahead": (), "past_only": ()}) if predicting else settings
-    if isinstance(data, Data):
-        intake = tables_from_frames(settings, **vars(data), also_known=known, also_past=past)
-    else:
-        intake = read_tables(Path(data), settings, known, past)
+    if not isinstance(data, Data):
+        read = read_in_parts(Path(data), settings, Scratch(), known, past)
+        _warn(read.warnings, depth=4)
+        return read.tables
+    intake = tables_from_frames(settings, **vars(data), also_known=known, also_past=past)
     _warn(intake.warnings, depth=4)
-    return intake.tables
+    return in_parts(intake.tables, settings.compute.part_size, Scratch())
 
 
 def _day(date: Date | None) -> pd.Timestamp | None:

@@ -10,6 +10,7 @@ from flows.runtime.server import local_prefect
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
+from pipeline.store.scratch_space import scratch_space
 from pipeline.tracking.location import bandcast_home
 
 
@@ -50,7 +51,8 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     schedule, name = settings.schedule, str(settings.name)
     registry = Registry(name)
     # Another shop of the same name would take over this one's schedules.
-    check_files(registry, witnesses(registry, find_champion(registry)), Path(parameters["data"]), settings)
+    with scratch_space(bandcast_home()) as scratch:
+        check_files(registry, witnesses(registry, find_champion(registry)), Path(parameters["data"]), settings, scratch)
     check_database(settings, Path(parameters["data"]))
     if settings.alerts.channel:
         check_channel(settings.alerts.channel)

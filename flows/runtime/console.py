@@ -1,12 +1,18 @@
 """What the user sees: results on standard output, progress and warnings on standard error."""
 
 import logging
+import shutil
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from prefect import get_run_logger
 from prefect.exceptions import MissingContextError
+
+_LOGGED_EVERY = 20  # seconds
+_show: ContextVar[Callable[[str], None] | None] = ContextVar("show", default=None)
 
 
 def say(text: str) -> None:
@@ -22,20 +28,34 @@ def warn(warnings: Iterable[str]) -> None:
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
-    """Names a long step. Yields a call that shows how far it is, which only a terminal displays."""
-    live = sys.stderr.isatty()
+    """Names a long step. Yields a call that shows how far it is: at once on a terminal, and now and then in a log."""
+    live, shown_at = sys.stderr.isatty(), time.monotonic()
 
     def show(detail: str) -> None:
+        nonlocal shown_at
         if live:
-            print(f"\r{title}... {detail}\x1b[K", end="", file=sys.stderr, flush=True)
+            line = f"{title}... {detail}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+        if time.monotonic() - shown_at >= _LOGGED_EVERY:
+            shown_at = time.monotonic()
+            _record(logging.INFO, f"{title}... {detail}")
+            if not live:
+                print(f"  {detail}", file=sys.stderr, flush=True)
 
     print(f"{title}...", end="" if live else "\n", file=sys.stderr, flush=True)
+    token = _show.set(show)
     try:
         yield show
     finally:
+        _show.reset(token)
         if live:
-            show("")
-            print(file=sys.stderr)
+            print(f"\r{title}... \x1b[K", file=sys.stderr, flush=True)
+
+
+def show_progress(detail: str) -> None:
+    """Under the long step that is running, if there is one."""
+    if show := _show.get():
+        show(detail)
 
 
 def _record(level: int, text: str) -> None:

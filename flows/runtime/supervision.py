@@ -18,6 +18,7 @@ from prefect.runtime import deployment, flow_run
 from flows.runtime.failures import at_terminal, failures_reported, report_error, settings_of
 from flows.runtime.recovery import FLOW_PREFIX, settle
 from flows.runtime.server import server_owner
+from flows.runtime.workers import workers
 from pipeline.store.claims import Claim, claimed
 from pipeline.tracking.location import bandcast_home
 
@@ -48,6 +49,7 @@ def supervised(command: str, arguments: Mapping[str, Any]) -> Iterator[None]:
             if deployed and (owner := server_owner()) not in (None, os.getpid()):
                 threading.Thread(target=_end_with, args=[owner], daemon=True).start()
             settle(claim.name)
+        stack.enter_context(workers(settings.compute))
         yield
 
 

@@ -14,16 +14,18 @@ import pandas as pd
 
 from flows.runtime.console import progress
 from flows.runtime.steps import step
+from flows.runtime.workers import workers
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.laying_out import build_panel, lay_out, panel_at
 from pipeline.data.layout import Layout
 from pipeline.data.open_meteo import with_weather
-from pipeline.data.panel import Panel
-from pipeline.data.reading import read_tables
-from pipeline.data.snapshot import fingerprint, tables_until
-from pipeline.data.tables import Tables
+from pipeline.data.reading import read_in_parts
+from pipeline.data.snapshot import fingerprint, fingerprint_at, tables_until
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.validation import Validation, validate
 from pipeline.errors import InputError
 from pipeline.settings import Settings
+from pipeline.store.scratch_space import reading_cache
 from pipeline.tracking.location import bandcast_home
 
 DEFAULT_OUT = Path("bandcast-out")
@@ -40,7 +42,7 @@ class Inputs:
     source: Path
     settings: Settings
     layout: Layout
-    whole: Tables
+    whole: AnyTables
     cutoff: pd.Timestamp | None
     validation: Validation
     warnings: tuple[str, ...]
@@ -52,22 +54,26 @@ class Inputs:
         return str(self.settings.name)
 
     @property
+    def in_parts(self) -> bool:
+        return len(self.whole.parts) > 1
+
+    @property
     def docs(self) -> Path:
         return Path(self.scratch.name) / _DOCS
 
     @cached_property
-    def panel(self) -> Panel:
+    def panel(self) -> AnyPanel:
         return (
             lay_out(self.whole, self.layout) if self.cutoff is None else panel_at(self.whole, self.layout, self.cutoff)
         )
 
     @cached_property
-    def tables(self) -> Tables:
+    def tables(self) -> AnyTables:
         return self.whole if self.cutoff is None else tables_until(self.whole, self.panel)
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self.tables)
+        return fingerprint(self.whole) if self.cutoff is None else fingerprint_at(self.whole, self.layout, self.cutoff)
 
     def until(self, cutoff: date | None = None) -> Self:
         """Without anything learnt after `cutoff`, by default the last day with sales."""
@@ -87,9 +93,12 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None, stored:
         raise InputError(f"--out {out}: a file is in the way. Name a folder.")
     scratch = TemporaryDirectory(prefix="bandcast-")
     docs = Path(scratch.name) / _DOCS
-    with progress("Reading and checking the data"):
+    with progress("Reading and checking the data"), workers(settings.compute) as own:
         known, past = (stored.known_ahead, stored.past_only) if stored else ((), ())
-        intake = step("read")(read_tables)(data, settings, known, past)
+        # Workers elsewhere have working folders of their own.
+        source = data if settings.compute.dask in (None, "local") else data.absolute()
+        cache = reading_cache(bandcast_home(), str(settings.name))
+        intake = step("read")(read_in_parts)(source, settings, own.scratch, known, past, cache)
         validation = step("validate")(validate)(intake, settings, docs)
         if validation.errors and out is not None:
             copy_docs(docs, out)
@@ -108,6 +117,6 @@ def copy_docs(docs: Path, out: Path) -> Path:
 
 
 @step("add weather")
-def _add_weather(tables: Tables, settings: Settings) -> tuple[Tables, list[str]]:
+def _add_weather(tables: AnyTables, settings: Settings) -> tuple[AnyTables, list[str]]:
     today = datetime.now(ZoneInfo(settings.schedule.timezone)).date()
     return with_weather(tables, settings, bandcast_home() / "weather", today)

@@ -27,7 +27,8 @@ def fit_and_register(inputs: Inputs, run: Run) -> Registered:
 
 def register(inputs: Inputs, run: Run, model: Forecaster) -> Registered:
     run.log_epochs(model.epochs)
-    version = step("register model")(Registry(inputs.name).register)(run, model, inputs.tables, inputs.fingerprint)
+    registry = Registry(inputs.name)
+    version = step("register model")(registry.register)(run, model, inputs.tables, inputs.fingerprint, inputs.panel)
     run.set_tags({"model_version": version.number})
     return Registered(version, model)
 

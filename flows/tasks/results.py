@@ -21,7 +21,7 @@ def publish(
 ) -> None:
     results = Results(
         inputs.name,
-        inputs.panel,
+        inputs.panel,  # type: ignore[arg-type]
         inputs.settings,
         evaluation,
         outlook,
@@ -42,4 +42,4 @@ def _track_record(inputs: Inputs) -> pd.DataFrame | None:
     cutoffs = store.cutoffs_before(panel.cutoff, max(_RECORD_DAYS, inputs.settings.horizon))
     if not cutoffs:
         return None
-    return pd.concat(with_outcomes(map(store.read, cutoffs), panel, inputs.settings), ignore_index=True)
+    return pd.concat(with_outcomes(map(store.read, cutoffs), panel, inputs.settings), ignore_index=True)  # type: ignore[arg-type]

@@ -3,13 +3,15 @@
 import os
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from pipeline.data import csv_text
 from pipeline.data.split_tables import AnyTables, SplitTables
@@ -103,9 +105,20 @@ def write_pieces(pieces: Iterable[CsvPiece], path: Path) -> None:
                 del held[number]
 
 
-def write_parquet(frame: pd.DataFrame, path: Path) -> None:
-    with atomic_path(path) as temporary:
-        frame.to_parquet(temporary, index=False)
+def write_parquet(
+    parts: pd.DataFrame | Iterable[pd.DataFrame],
+    path: Path,
+    metadata: dict[bytes, str] | None = None,
+    group_rows: int | None = None,
+) -> None:
+    """A frame, or frames with the same columns. Each is one row group, or several of `group_rows`."""
+    with atomic_path(path) as temporary, ExitStack() as stack:
+        writer = None
+        for frame in [parts] if isinstance(parts, pd.DataFrame) else parts:
+            plain = frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
+            table = pa.Table.from_pandas(plain, preserve_index=False).replace_schema_metadata(metadata)
+            writer = writer or stack.enter_context(pq.ParquetWriter(temporary, table.schema, compression="zstd"))
+            writer.write_table(table, group_rows or max(len(table), 1))
 
 
 def write_sales(tables: AnyTables, path: Path) -> None:

@@ -18,7 +18,9 @@ import pandas as pd
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from pydantic import BaseModel, ValidationError
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
+from pipeline.data.samples import draw_groups
 from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Fold, combine, plan_folds, run_fold
@@ -73,8 +75,8 @@ Job = tuple[Choice, Fold]
 RunJobs = Callable[[list[Job]], list[float]]
 
 
-def plan_search(panel: Panel, settings: Settings) -> Plan:
-    """Periods are shortened where the sales are few."""
+def plan_search(panel: AnyPanel, settings: Settings) -> Plan:
+    """Periods are shortened where the sales are few, and a large chain is tuned on a sample of it."""
     options, tested_after = settings.tuning, panel.day_of(plan_folds(panel, settings)[0].cutoffs[0])
     end = min(tested_after, panel.last_day - settings.promotion.days)
     days = min(options.period_days, (end + 1 - _FEWEST_TRAINING_DAYS) // options.periods)
@@ -90,7 +92,8 @@ def plan_search(panel: Panel, settings: Settings) -> Plan:
         for last in range(end, end - options.periods * days, -days)
     ]
     earlier = panel.cut(panel.date_of(end))
-    return Plan(earlier, settings, periods, search_space(earlier, settings))
+    drawn = earlier.select(draw_groups(earlier, settings.training.sample_size))
+    return Plan(drawn, settings, periods, search_space(drawn, settings))
 
 
 def period_loss(plan: Plan, job: Job) -> float:

@@ -5,8 +5,8 @@ from functools import cache
 
 import pandas as pd
 
-from pipeline.data.snapshot import fingerprint, tables_until
-from pipeline.data.tables import Tables
+from pipeline.data.snapshot import fingerprint_at
+from pipeline.data.split_tables import AnyTables
 from pipeline.lifecycle.versions import ROLLED_BACK, Registered, Registry, Version, Versions, first_whole, reusable_at
 from pipeline.model.draft import Drafts
 from pipeline.model.forecaster import Forecaster, issue
@@ -35,7 +35,7 @@ def finished_cutoffs(
             return False
         return rows["horizon"].max() == settings.horizon and set(quantile_columns(settings.all_levels)) <= set(rows)
 
-    return {cutoff for cutoff in set(cutoffs) & set(store.cutoffs()) if fits(store.read(cutoff))}
+    return {cutoff for cutoff in set(cutoffs) & set(store.cutoffs()) if fits(next(store.read_parts(cutoff)))}
 
 
 def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Settings) -> list[Stretch]:
@@ -60,11 +60,12 @@ def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Se
 
 
 def draft_days(
-    tables: Tables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]
+    tables: AnyTables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]
 ) -> list[tuple[Drafts, str]]:
     """Each with the fingerprint of what was known at its cutoff. Any number of these can run side by side."""
-    panels = (model.panel(tables, cutoff) for cutoff in cutoffs)
-    return [(model.draft(panel, horizon), fingerprint(tables_until(tables, panel))) for panel in panels]
+    return [
+        (model.draft(model.panel(tables, day), horizon), fingerprint_at(tables, model.layout, day)) for day in cutoffs
+    ]
 
 
 def keep_days(store: ForecastStore, drafts: list[tuple[Drafts, str]], serving: Registered) -> None:
@@ -73,3 +74,6 @@ def keep_days(store: ForecastStore, drafts: list[tuple[Drafts, str]], serving: R
         carried = store.calibration_at(draft.cutoff - pd.Timedelta(days=1))
         forecast = issue(draft, carried, serving.model.calibration, serving.model.settings)
         store.keep(forecast, draft.cutoff, Origin(serving.version.number, known))
+        forecast.discard()
+    for draft, _ in drafts:  # only now, since the step may be repeated
+        draft.discard()

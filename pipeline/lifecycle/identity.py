@@ -1,15 +1,19 @@
 """Whether some data are those of the shop that a name's model was trained on. Two files may well share a name."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pipeline.data.reading import read_tables
-from pipeline.data.tables import Tables, id_columns
+from pipeline.data.reading import read_in_parts
+from pipeline.data.samples import only_series
+from pipeline.data.split_tables import AnyTables
+from pipeline.data.tables import id_columns
 from pipeline.errors import InputError
 from pipeline.lifecycle.champion import InService
-from pipeline.lifecycle.versions import Registry, Version, in_good_standing
+from pipeline.lifecycle.versions import WITNESS_ROWS, Registry, Version, in_good_standing
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
 
@@ -24,18 +28,20 @@ def witnesses(registry: Registry, found: InService) -> list[Version]:
 
 
 def check_same_shop(
-    registry: Registry, versions: list[Version], tables: Tables, source: str, issued: ForecastStore | None = None
+    registry: Registry, versions: list[Version], tables: AnyTables, source: str, issued: ForecastStore | None = None
 ) -> None:
     """Refuses `tables` unless they continue the sales behind one of `versions`.
 
     Where those are all lost, the last of the `issued` forecasts still names the series.
     """
     held = [sales for sales in map(registry.training_sales, versions) if sales is not None]
-    belongs = any(is_same_shop(sales, tables.sales) for sales in held)
+    belongs = any(is_same_shop(sales, later) for sales in held for later in _to_compare(sales, tables))
     if not held and issued is not None and issued.cutoffs():
         held = [issued.read(issued.cutoffs()[-1]).rename(columns={"median": "sales"})]
         keys = [key for key in id_columns(held[0]) if key in tables.keys]
-        belongs = not keys or any(held[0][key].isin(tables.sales[key]).any() for key in keys)
+        belongs = not keys or any(
+            held[0][key].isin(part.load()[key].unique()).any() for key in keys for part in tables.parts
+        )
     if held and not belongs:
         raise InputError(
             f"{source}: these sales have nothing in common with those that the model {registry.name!r} knows "
@@ -45,15 +51,24 @@ def check_same_shop(
         )
 
 
-def check_files(registry: Registry, versions: list[Version], data: Path, settings: Settings) -> None:
+def check_files(registry: Registry, versions: list[Version], data: Path, settings: Settings, scratch: Scratch) -> None:
     """The same for a command that has no other use for the data. Those that cannot be read are no obstacle to it."""
     if not versions:
         return
     try:
-        tables = read_tables(data, settings).tables
+        tables = read_in_parts(data, settings, scratch).tables
     except (InputError, ConnectionError):
         return
     check_same_shop(registry, versions, tables, str(data))
+
+
+def _to_compare(held: pd.DataFrame, tables: AnyTables) -> Iterator[pd.DataFrame]:
+    """Of a large chain only some series are `held`. Their own sales come first, and any part's may show a renaming."""
+    keys = tables.keys
+    large = len(tables.parts) > 1 or len(held) > WITNESS_ROWS / 2
+    if large and keys == id_columns(held) and len(same := only_series(tables, held[keys]).sales):
+        yield same
+    yield tables.parts[0].load().astype(dict.fromkeys(keys, "str"))
 
 
 def is_same_shop(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:
@@ -112,4 +127,5 @@ def _alike(earlier: pd.DataFrame, later: pd.DataFrame, keys: list[str]) -> bool:
 def _described(sales: pd.DataFrame) -> str:
     sales, keys = sales[sales["sales"].notna()], id_columns(sales)
     count = len(sales[keys].drop_duplicates()) if keys else 1
-    return f"{count:,} series, {sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"
+    some = "at least " if len(sales) > WITNESS_ROWS / 2 else ""
+    return f"{some}{count:,} series, {sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"

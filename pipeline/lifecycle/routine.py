@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipeline.data.tables import Tables
+from pipeline.data.split_tables import AnyTables
 from pipeline.lifecycle.serving import is_issued
 from pipeline.lifecycle.versions import Version
 from pipeline.model.calibration import SKIPPED_DAYS
@@ -23,7 +23,7 @@ class Agenda:
 def plan_day(
     cutoff: pd.Timestamp,
     today: pd.Timestamp,
-    tables: Tables,
+    tables: AnyTables,
     champion: Version | None,
     issued: list[pd.Timestamp],
     backfilled: list[pd.Timestamp],

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pipeline.data.snapshot import fingerprint, tables_until
-from pipeline.data.tables import Tables
+from pipeline.data.snapshot import fingerprint_at
+from pipeline.data.split_tables import AnyTables
 from pipeline.lifecycle.versions import Registered, Registry, Version, Versions, first_whole, lineage, reusable_at
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast, Forecaster
@@ -25,13 +25,13 @@ def serving_model(
     return first_whole(registry, reusable_at(registry.versions(), cutoff, settings))
 
 
-def latest_possible(tables: Tables, today: pd.Timestamp) -> pd.Timestamp:
+def latest_possible(tables: AnyTables, today: pd.Timestamp) -> pd.Timestamp:
     """`today` is the cutoff of a run that is due now. One after the result is a preview, or mistyped."""
     return max(today + pd.Timedelta(days=1), tables.last_sale)
 
 
 def is_issued(
-    champion: Version, cutoff: pd.Timestamp, tables: Tables, issued: list[pd.Timestamp], today: pd.Timestamp
+    champion: Version, cutoff: pd.Timestamp, tables: AnyTables, issued: list[pd.Timestamp], today: pd.Timestamp
 ) -> bool:
     """Whether a forecast goes on record: only the champion's, from a day that has come, and none rewriting the past.
 
@@ -43,7 +43,7 @@ def is_issued(
 
 
 def starting_calibration(
-    store: ForecastStore, trusted: Collection[int], model: Forecaster, tables: Tables, cutoff: pd.Timestamp
+    store: ForecastStore, trusted: Collection[int], model: Forecaster, tables: AnyTables, cutoff: pd.Timestamp
 ) -> Calibration | None:
     """The state that the latest earlier forecast left, unless that forecast's version is not `trusted`.
 
@@ -59,7 +59,9 @@ def starting_calibration(
     ]
     for day in since[-_MOST_REPLAYED:]:
         if store.version_at(day) not in trusted and day >= tables.first_sale:
-            state = model.predict(tables, day, state).calibration
+            again = model.predict(tables, day, state)
+            state = again.calibration
+            again.discard()
     return state
 
 
@@ -68,7 +70,7 @@ def serve(
     versions: Versions,
     champion: Version,
     serving: Registered,
-    tables: Tables,
+    tables: AnyTables,
     cutoff: pd.Timestamp,
     today: pd.Timestamp,
     horizon: int | None = None,
@@ -78,7 +80,7 @@ def serve(
     trusted = {version.number for version in lineage(versions, champion.number)}
     forecast = model.predict(tables, cutoff, starting_calibration(store, trusted, model, tables, cutoff), horizon)
     if is_issued(champion, cutoff, tables, issued, today):
-        known = fingerprint(tables_until(tables, model.panel(tables, cutoff)))
+        known = fingerprint_at(tables, model.layout, cutoff)
         store.keep(forecast, cutoff, Origin(serving.version.number, known))
         return forecast, True
     if cutoff in issued:

@@ -15,6 +15,7 @@ from pipeline.settings import Settings
 from pipeline.settings.model import Network, Training
 
 PROMOTED, REFUSED, ROLLED_BACK = "promoted", "refused", "rolled back"
+WITNESS_ROWS = 400_000  # of a version's sales are enough to recognise its shop
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Registry(Protocol):
         """Raises LostModelError."""
 
     def training_sales(self, version: Version) -> pd.DataFrame | None:
-        """None if they are lost."""
+        """About `WITNESS_ROWS` of them at most, or None if they are lost."""
 
     def annotate(self, version: Version, text: str, tags: Mapping[str, object]) -> None:
         """Adds a paragraph to the version's description. The tags `promotion` and `replaced` set those fields."""

@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.data.pooling import Pool
 from pipeline.model.closures import is_closed
 from pipeline.quantiles import quantile_columns
-from pipeline.scratch import AtHand, Keep, Kept
+from pipeline.scratch import AtHand, Keep, Kept, discard
 
 
 @dataclass(frozen=True)
@@ -67,3 +67,7 @@ class Drafts:
         """The draft of a panel that is held whole."""
         (part,) = self.parts.values()
         return part.load()
+
+    def discard(self) -> None:
+        for part in self.parts.values():
+            discard(part)

@@ -25,7 +25,7 @@ from pipeline.model.novelty import novelties
 from pipeline.model.stacks import Stacks
 from pipeline.model.threads import one_blas_thread
 from pipeline.quantiles import alphas_of
-from pipeline.scratch import Keep, Kept
+from pipeline.scratch import Keep, Kept, discard
 from pipeline.settings.model import Features
 
 _YOUNG_DAYS = 7
@@ -59,19 +59,6 @@ class _Drafted:
     shapes: np.ndarray  # for only the donors that are compared
     chance_applied: np.ndarray  # for only the newcomers
     notices: list[Notice]
-
-
-@dataclass(frozen=True)
-class _WithNewcomers:
-    kept: Kept[Draft]
-    newcomer: np.ndarray
-    borrowed: np.ndarray
-
-    def load(self) -> Draft:
-        draft = self.kept.load()
-        quantiles = draft.quantiles.copy()
-        quantiles[self.newcomer] = self.borrowed
-        return replace(draft, quantiles=quantiles)
 
 
 def build_inputs(encoding: Encoding, features: Features, panel: Panel, exchange: Exchange) -> InputBuilder:
@@ -192,7 +179,12 @@ def _with_newcomers(
     borrowed = _finite(with_chance_of_closure(borrowed, joined(lambda part: part.chance_applied), alphas))
     ends = np.cumsum([part.newcomer.sum() for part in parts.values()])
     for (number, part), own in zip(parts.items(), np.split(borrowed, ends[:-1]), strict=True):
-        drafts[number] = _WithNewcomers(part.draft, part.newcomer, own) if len(own) else part.draft
+        if len(own):
+            draft = part.draft.load()
+            quantiles = draft.quantiles.copy()
+            quantiles[part.newcomer] = own
+            drafts[number] = panel.keep(replace(draft, quantiles=quantiles))
+            discard(part.draft)
     return drafts, [f"No sales yet for {names}: forecast from similar series, with wide intervals."]
 
 

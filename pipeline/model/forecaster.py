@@ -31,11 +31,11 @@ from pipeline.model.stacks import Stacks
 from pipeline.model.threads import one_blas_thread
 from pipeline.model.training import Epoch, OnEpoch, Trained, train
 from pipeline.parallel import each
-from pipeline.scratch import Keep, Kept
+from pipeline.scratch import Keep, Kept, discard
 from pipeline.settings import Settings
 
 _FEW_DAYS = 12  # two weeks, which may begin and end with a rest day
-_DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on more loses its view of last year
+DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on more loses its view of last year
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Forecast:
     def rows(self) -> pd.DataFrame:
         """Of all parts at once."""
         return joined_rows((part.load() for part in self.parts.values()), [*ID_COLUMNS, "horizon"])
+
+    def discard(self) -> None:
+        """Frees the scratch space of its parts, for whoever makes many forecasts."""
+        for part in self.parts.values():
+            discard(part)
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,9 @@ class Forecaster:
         if draft.all_closed:
             reopening = reopening_warnings(tables, panel, draft.horizon)
             draft = replace(draft, warnings=[*draft.warnings, *reopening])
-        return issue(draft, calibration, self.calibration, self.settings)
+        forecast = issue(draft, calibration, self.calibration, self.settings)
+        draft.discard()
+        return forecast
 
     @overload
     def panel(self, tables: Tables, cutoff: pd.Timestamp | None = None) -> Panel: ...
@@ -126,7 +133,7 @@ class Forecaster:
                 "If they are still sold, check the export."
             )
         first = self.trained_from
-        if first is not None and panel.last_day < _DAYS_NEEDED and (panel.start - first).days > panel.last_day:
+        if first is not None and panel.last_day < DAYS_NEEDED and (panel.start - first).days > panel.last_day:
             warnings.append(
                 f"sales: the model was trained on sales from {first:%Y-%m-%d}, and these begin on "
                 f"{panel.start:%Y-%m-%d}. Each forecast draws on the earlier ones too, so keep them in the data."
@@ -176,15 +183,16 @@ def fit(panel: AnyPanel, settings: Settings, on_epoch: OnEpoch | None = None) ->
     if panel.layout != Layout.of(settings):
         raise ValueError("The panel was laid out under other settings. Take it from `build_panel` with these.")
     sample, pool = panel.select(draw_series(panel, settings.training.sample_size)), Pool()
+    sampled = len(sample.series) < len(panel.series)
     with one_blas_thread():
         encoding = fit_encoding(sample, settings.features, settings.network.pretrained)
         build = partial(build_inputs, encoding, settings.features)
-        if sample.whole:
+        if sampled:
             pool = panel.pooled("Pooling the series", build, panel.pool.watching(sample)).for_sample()
         builder = build(sample, Exchange(sample, pool))
         trained = train(builder, settings, on_epoch)
         calibration, dependence = learn_from_held_out(builder, trained, settings)
-    if sample.whole:
+    if sampled:
         calibration = calibration.including([panel.ids[at] for at in np.flatnonzero(panel.last_records >= 0)])
     return Forecaster(
         settings=settings,

@@ -11,10 +11,13 @@ from typing import Literal, Self
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from pipeline.data.writing import atomic_path
+from pipeline.data.any_panel import joined_rows
+from pipeline.data.tables import ID_COLUMNS, id_columns
+from pipeline.data.writing import write_parquet
 from pipeline.errors import InputError, LockTimeoutError, NewerFormatError
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast
@@ -70,9 +73,8 @@ class ForecastStore:
         for left_by_a_crash in list(self.folder.rglob(".*.tmp")):
             left_by_a_crash.unlink()
         save_calibration(forecast.calibration, self._state_path(cutoff))
-        table = pa.Table.from_pandas(forecast.rows.assign(**vars(origin)), preserve_index=False)
-        with atomic_path(self._path(cutoff)) as draft:
-            pq.write_table(table.replace_schema_metadata({_FORMAT_KEY: str(FORECAST_FORMAT)}), draft)
+        rows = (part.load().assign(**vars(origin)) for part in forecast.parts.values())
+        write_parquet(rows, self._path(cutoff), {_FORMAT_KEY: str(FORECAST_FORMAT)})
         days = [day for day in self.calibrated_cutoffs() if day <= cutoff]
         last_of_version = {self.version_at(day): day for day in days}
         for old in set(days[:-_STATES_KEPT]) - set(sorted(last_of_version.values())[-_STATES_KEPT:]):
@@ -85,20 +87,26 @@ class ForecastStore:
     def cutoffs_before(self, cutoff: pd.Timestamp, within_days: int) -> list[pd.Timestamp]:
         return [day for day in self.cutoffs() if 0 < (cutoff - day).days <= within_days]
 
-    def read(self, cutoff: pd.Timestamp) -> pd.DataFrame:
-        """The columns of `Forecast.rows` and of `Origin`."""
+    def read(self, cutoff: pd.Timestamp, series: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The columns of `Forecast.rows` and of `Origin`, for all series or for a table of ids."""
+        return joined_rows(self.read_parts(cutoff, series), [*ID_COLUMNS, "horizon"])
+
+    def read_parts(self, cutoff: pd.Timestamp, series: pd.DataFrame | None = None) -> Iterator[pd.DataFrame]:
+        """The same, in the parts in which it was made."""
         path = self._path(cutoff)
         try:
             with pq.ParquetFile(path) as file:
-                table = file.read()
-            found = int((table.schema.metadata or {})[_FORMAT_KEY])
+                found = int((file.schema_arrow.metadata or {})[_FORMAT_KEY])
+                check_format(found, FORECAST_FORMAT, path)
+                for number in range(file.num_row_groups):
+                    rows = _of_series(file.read_row_group(number), series)
+                    if found == 1:  # which took each day to be either open or closed
+                        rows.insert(list(rows).index("closed") + 1, "chance_open", 1.0 - rows["closed"])
+                    yield rows
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path}: not a readable forecast ({error}). Restore the file, or delete it.") from error
-        check_format(found, FORECAST_FORMAT, path)
-        rows = table.to_pandas()
-        if found == 1:  # which took each day to be either open or closed
-            rows.insert(list(rows).index("closed") + 1, "chance_open", 1.0 - rows["closed"])
-        return rows
 
     def version_at(self, cutoff: pd.Timestamp) -> int | None:
         """The model version that made a forecast; None if that is gone or unreadable."""
@@ -129,6 +137,14 @@ class ForecastStore:
 
     def _state_path(self, cutoff: pd.Timestamp) -> Path:
         return self._states / f"{cutoff:%Y-%m-%d}.npz"
+
+
+def _of_series(table: pa.Table, series: pd.DataFrame | None) -> pd.DataFrame:
+    if series is None or not (keys := [key for key in id_columns(series) if key in table.column_names]):
+        return table.to_pandas()
+    for key in keys:
+        table = table.filter(pc.is_in(table[key], pa.array(series[key].unique(), table[key].type)))
+    return table.to_pandas().merge(series[keys].drop_duplicates())
 
 
 def _days(folder: Path, suffix: str) -> list[pd.Timestamp]:

@@ -7,13 +7,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from pipeline.data.tables import Tables
+from pipeline.data.any_panel import AnyPanel
+from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError, NewerFormatError
-from pipeline.lifecycle.versions import LostModelError, Version, Versions, recipe_of
+from pipeline.lifecycle.versions import WITNESS_ROWS, LostModelError, Version, Versions, recipe_of
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import load_forecaster
 from pipeline.tracking.client import check_name, connect
@@ -53,8 +55,13 @@ class Registry:
                 raise self._lost(version, "damaged") from error
 
     def training_sales(self, version: Version) -> pd.DataFrame | None:
-        with suppress(ValueError, FileNotFoundError), self._downloaded(version, "tables") as folder:
-            return pd.read_parquet(folder / "sales.parquet")
+        with (
+            suppress(ValueError, FileNotFoundError),
+            self._downloaded(version, "tables") as folder,
+            pq.ParquetFile(folder / "sales.parquet") as file,
+        ):
+            stride = max(-(-file.metadata.num_rows // WITNESS_ROWS), 1)
+            return file.read_row_groups(range(0, file.num_row_groups, stride)).to_pandas()
         return None
 
     @contextmanager
@@ -68,19 +75,29 @@ class Registry:
     def _lost(self, version: Version, how: str) -> LostModelError:
         return LostModelError(f"The files of version {version.number} of {self.name} ({version.source}) are {how}.")
 
-    def register(self, run: Run, forecaster: Forecaster, tables: Tables, fingerprint: str) -> Version:
-        """`tables` must be cut at the model's cutoff. The version appears only once its files are all there."""
+    def register(
+        self, run: Run, forecaster: Forecaster, tables: AnyTables, fingerprint: str, panel: AnyPanel | None = None
+    ) -> Version:
+        """`tables` must be cut at the model's cutoff, like their `panel`, which spares laying them out again.
+
+        The version appears only once its files are all there.
+        """
         from pipeline.tracking.packaging import package
 
         with tempfile.TemporaryDirectory() as folder:
-            package(forecaster, tables, Path(folder) / "model")
+            package(
+                forecaster,
+                tables,
+                panel or forecaster.panel(tables, forecaster.trained_through),
+                Path(folder) / "model",
+            )
             run.log_files([Path(folder) / "model"])
         with _unless("RESOURCE_ALREADY_EXISTS"):
             self._client.create_registered_model(self.name, description="Daily sales with prediction intervals.")
         settings, through = forecaster.settings, f"{forecaster.trained_through:%Y-%m-%d}"
         description = (
             f"Trained on {len(forecaster.calibration.ids):,} series, with sales from "
-            f"{tables.sales['date'].min():%Y-%m-%d} to {through}. Forecasts up to {settings.horizon} days ahead."
+            f"{tables.first_sale:%Y-%m-%d} to {through}. Forecasts up to {settings.horizon} days ahead."
         )
         tags = {
             "trained_through": through,

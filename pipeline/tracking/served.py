@@ -15,12 +15,16 @@ from pipeline.quantiles import published_columns
 
 
 class ServedForecaster(PythonModel):
-    """Holds the tables up to its training cutoff. A request brings the rows since then."""
+    """Holds the tables up to its training cutoff. A request brings the rows since then.
+
+    Of a very large chain it holds only a sample, and a request brings the history of the series that are `left_out`.
+    """
 
     def load_context(self, context: PythonModelContext) -> None:
         self.forecaster = load_forecaster(Path(context.artifacts["forecaster"]))
         files = Path(context.artifacts["tables"]).glob("*.parquet")
         self.tables = Tables(**{file.stem: pd.read_parquet(file) for file in files})
+        self.left_out = pd.read_parquet(context.artifacts["left_out"]) if "left_out" in context.artifacts else None
 
     # Unannotated, since MLflow would take an annotation for the request's schema.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
@@ -31,6 +35,8 @@ class ServedForecaster(PythonModel):
         request = request.assign(date=pd.to_datetime(request["date"]).dt.tz_localize(None).dt.normalize())
         horizon = params.get("horizon", settings.horizon)
         _check(request, keys, horizon)
+        if self.left_out is not None:
+            _check_history(request, keys, self.left_out)
         sales = pd.concat([self.tables.sales, request.filter(self.tables.sales.columns)], ignore_index=True)
         sales = sales.drop_duplicates(["date", *keys], keep="last")
         tables = replace(self.tables, sales=sales, weather=self._weather(request))
@@ -67,6 +73,16 @@ def _check(request: pd.DataFrame, keys: list[str], horizon: int) -> None:
     for fault, rows in faults.items():
         if rows.any():
             raise InputError(f"Row {rows.to_numpy().argmax() + 1} of the request {fault}.")
+
+
+def _check_history(request: pd.DataFrame, keys: list[str], left_out: pd.DataFrame) -> None:
+    """With a few days alone, an old store would be forecast as a new one."""
+    firsts = request.groupby(keys, as_index=False)["date"].min().merge(left_out)
+    for *ids, first, since in firsts[firsts["date"] > firsts["since"]].head(1).itertuples(index=False):
+        raise InputError(
+            f"The model does not hold the sales of {' / '.join(ids)}, and the request has them only from {first:%F}. "
+            f"Send all of its rows, from {since:%F} or earlier."
+        )
 
 
 set_model(ServedForecaster())

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from flows.cli.arguments import parse
+from flows.cli.loading import loading_libraries
 from pipeline.errors import InputError
 
 _QUIET_AND_LEAN = {
@@ -87,7 +88,7 @@ def _call(command: str, options: dict[str, Any]) -> None:
 def _flow_of(command: str) -> Iterator[Any]:
     """The flow, with a Prefect server ready for it. A local one starts up while the flow's libraries load."""
     if os.environ.get("PREFECT_API_URL"):
-        with _without_collections():
+        with loading_libraries():
             flow = _load_flow(command)
         yield flow
         return
@@ -95,7 +96,7 @@ def _flow_of(command: str) -> Iterator[Any]:
 
     print("Starting...", file=sys.stderr)
     with ExitStack() as stack:
-        with _without_collections():
+        with loading_libraries():
             wait = stack.enter_context(starting_prefect())
             flow = _load_flow(command)
         from flows.runtime.steps import await_records
@@ -112,22 +113,8 @@ def _flow_of(command: str) -> Iterator[Any]:
 
 def _load_flow(command: str) -> Any:
     flow = getattr(import_module(f"flows.{command}"), command)
-    import_module("great_expectations")  # now, while no garbage is collected
+    import_module("great_expectations")  # the checks need it, and here it loads more cheaply
     return flow
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """For the first loading of the libraries. What they make lasts, so it is never worth a scan for garbage."""
-    if "prefect" in sys.modules or not gc.isenabled():
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _describe(error: Exception) -> str:

@@ -138,6 +138,9 @@ def _server_settings(port: int, whole: bool) -> dict[str, str]:
         "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": str(whole),
         # The services behind automations take half a second to start, and then look at every event.
         "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(whole or _may_have_automations()),
+        # By default each state of each task costs a transaction of its own.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
     chosen = {name: os.environ.get(name, value) for name, value in defaults.items()}
     return chosen | {"PREFECT_API_URL": _address(port), "PREFECT_API_DATABASE_MIGRATE_ON_START": "false"}

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import socket
@@ -19,6 +20,28 @@ from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
 ARCHIVES = sorted(Path(__file__).parent.glob("releases/*/stored.tar.xz"))
+# Workers take whole files in this order, the longest first, so that they end together. Those not named go last.
+LONGEST_FIRST = (
+    "flows/test_faults", "flows/test_processes", "flows/test_serve.py", "flows/test_hundredth_day", "flows/test_chain",
+    "flows/test_compute", "flows/test_manual", "flows/test_backfill", "flows/test_tune", "flows/", "benchmarks/",
+    "releases/", "reporting/", "evaluation/", "pretraining/", "test_api", "model/", "lifecycle/",
+)  # fmt: skip
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would put the files with few tests last, and those are the longest
+    # For the workers and what they start. Further threads would only spin on the core that the other worker needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries hold millions of objects, and by default scanning them takes a twelfth of a flow's test.
+    gc.set_threshold(50_000, 20, 100)
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        named = (place for place, start in enumerate(LONGEST_FIRST) if item.nodeid.startswith(f"tests/{start}"))
+        return next(named, len(LONGEST_FIRST))
+
+    items.sort(key=rank)
 
 
 @pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.parent.name)

@@ -20,6 +20,13 @@ from flows.cli.entry import run_command
 from flows.runtime.server import local_prefect
 
 
+def keep_unused_copy(folder):
+    (folder / "unused").mkdir()
+    shutil.copy(next(folder.glob("migrated-*")), folder / "unused")
+    with closing(sqlite3.connect(folder / "prefect.db", timeout=60)) as database:
+        database.execute("VACUUM INTO ?", [str(folder / "unused" / "prefect.db")])
+
+
 @pytest.fixture(scope="session")
 def prefect_api(tmp_path_factory):
     """One real server, without a scheduler, for all tests. Flows called in this process report to it."""
@@ -27,6 +34,7 @@ def prefect_api(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(folder))
         with local_prefect() as url:
+            keep_unused_copy(folder)
             from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 
             from flows.runtime.steps import await_records
@@ -37,8 +45,8 @@ def prefect_api(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def empty_home(tmp_path_factory):
-    """A home with only MLflow's tables, which take seconds to make."""
+def empty_home(tmp_path_factory, prefect_api):
+    """A home with only MLflow's and Prefect's tables, which take seconds to make."""
     from pipeline.tracking.client import tracking_uri
 
     folder = tmp_path_factory.mktemp("empty-home")
@@ -46,6 +54,7 @@ def empty_home(tmp_path_factory):
         patch.setenv("BANDCAST_HOME", str(folder))
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         tracking_uri()
+    shutil.copytree(Path(os.environ["PREFECT_HOME"]) / "unused", folder / "prefect")
     return folder
 
 
@@ -100,9 +109,10 @@ def spawn():
     """
     started = []
 
-    def start(program, *arguments, own_server=False, **options):
+    def start(program, *arguments, own_server=False, variables=None, **options):
         programs = Path(sys.executable).parent
         env = {key: value for key, value in os.environ.items() if not (own_server and key.startswith("PREFECT_"))}
+        env |= variables or {}
         env["PATH"] = f"{programs}{os.pathsep}{env['PATH']}"
         piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
         process = psutil.Popen([programs / program, *map(str, arguments)], env=env, start_new_session=True, **piped)

@@ -13,13 +13,22 @@ from subprocess import DEVNULL
 import httpx
 import pandas as pd
 import psutil
+import pytest
 
+from flows.runtime.steps import step
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.registry import Registry
 
 KILLS = int(os.environ.get("BANDCAST_TEST_KILLS", 2))
 DAYS = [f"{day:%F}" for day in pd.date_range(end="2023-08-29", periods=KILLS + 2)]
 ROWS = 4 * 14
+
+
+@pytest.fixture
+def prompt_retries(monkeypatch):
+    """As many retries as ever, without the twelve seconds between them."""
+    (delays,) = step.__defaults__
+    monkeypatch.setattr(step, "__defaults__", ([0] * len(delays),))
 
 
 def whole_state(home):
@@ -79,7 +88,7 @@ def test_a_run_may_be_killed_at_any_moment(bandcast, home, shop, spawn):
     assert not list(home.glob("forecasts/**/*.tmp"))
 
 
-def test_mlflow_may_go_away_mid_run(bandcast, home, shop, spawn, free_port, eventually, monkeypatch):
+def test_mlflow_may_go_away_mid_run(bandcast, home, shop, spawn, free_port, eventually, monkeypatch, prompt_retries):
     address = f"http://127.0.0.1:{free_port}"
     options = f"--backend-store-uri=sqlite:///{home}/mlflow.db", f"--port={free_port}", "--workers=1"
     monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
@@ -104,7 +113,7 @@ def test_mlflow_may_go_away_mid_run(bandcast, home, shop, spawn, free_port, even
     assert whole_state(home)[1] == DAYS[1]
 
 
-def test_a_full_disk_is_retried_and_then_reported(bandcast, home, shop, monkeypatch):
+def test_a_full_disk_is_retried_and_then_reported(bandcast, home, shop, monkeypatch, prompt_retries):
     attempts = []
 
     def write_half(frame, path, **_):

@@ -30,9 +30,12 @@ def published_cutoff():
 
 def test_a_schedule_fires_and_ctrl_c_leaves_nothing(home, shop, write_shop, make_sales, spawn, free_port, eventually):
     write_shop(shop, make_sales(start=f"{datetime.now() - timedelta(days=235):%F}"))
-    changes = {"forecast": "'* * * * *'", "retrain": "0 0 29 2 *", "timezone": ZONE, "port": free_port}
+    # A sixth field gives the seconds, which spares the wait for a full minute.
+    changes = {"forecast": "'* * * * * */20'", "retrain": "0 0 29 2 *", "timezone": ZONE, "port": free_port}
     options = [f"--set=schedule.{key}={value}" for key, value in changes.items()]
-    server = spawn("bandcast", "serve", shop, *options, own_server=True)
+    server = spawn(
+        "bandcast", "serve", shop, *options, own_server=True, variables={"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    )
     assert any(f"http://127.0.0.1:{free_port}" in line for line in server.stdout)
 
     def listed(kind):

@@ -16,6 +16,7 @@ import psutil
 import pytest
 
 from flows.runtime.steps import step
+from pipeline.data import writing
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.registry import Registry
 
@@ -114,15 +115,17 @@ def test_mlflow_may_go_away_mid_run(bandcast, home, shop, spawn, free_port, even
 
 
 def test_a_full_disk_is_retried_and_then_reported(bandcast, home, shop, monkeypatch, prompt_retries):
-    attempts = []
+    attempts, flush = [], writing._flush
 
-    def write_half(frame, path, **_):
+    def write_half(path, mode):
+        if "forecast.csv" not in path.name:
+            return flush(path, mode)
         attempts.append(path.write_text("store,product,cut"))
         raise OSError(errno.ENOSPC, "No space left on device", str(path))
 
     bandcast("run", shop, "--cutoff", DAYS[0])
     with monkeypatch.context() as patch:
-        patch.setattr(pd.DataFrame, "to_csv", write_half)
+        patch.setattr(writing, "_flush", write_half)
         failure = bandcast("forecast", shop, "--cutoff", DAYS[1], status=1).err
     assert "No space left" in failure and "Traceback" not in failure
     assert len(attempts) == 3

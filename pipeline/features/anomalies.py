@@ -51,8 +51,15 @@ def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     week = np.where(days >= 4, trailing(np.add, total * ordinary, 7) / np.maximum(days, 1), np.nan)
     floor, ceiling = _usual_range(week)
     slump, surge = week < floor, week > ceiling
-    if not (slump | surge).any():
-        return slump
+    flags, some = np.zeros(total.shape, bool), (slump | surge).any(axis=1)
+    if some.any():
+        flags[some] = _broken_days(*(table[some] for table in (total, slump, surge, floor, ceiling)))
+    return flags
+
+
+def _broken_days(
+    total: np.ndarray, slump: np.ndarray, surge: np.ndarray, floor: np.ndarray, ceiling: np.ndarray
+) -> np.ndarray:
     # A week's verdict goes to its middle day, and to its other days where they bear it out.
     middle = _advanced(slump | surge, 3)
     borne_out = (_in_coming_week(slump) & ~(total > floor)) | (_in_coming_week(surge) & (total > ceiling))
@@ -73,7 +80,7 @@ def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Until most of a year is known, a surge cannot be told from the high season.
     ceiling = np.where(count >= 48, np.maximum(SURGE * strong, strong + 6 * wobble), np.nan)
     block = np.arange(week.shape[1]) // (7 * _REVIEW_WEEKS)
-    return np.where(floor > 0, floor, np.nan)[:, block], ceiling[:, block]
+    return np.where(floor > 0, floor, np.nan).take(block, axis=1), ceiling.take(block, axis=1)
 
 
 def quantiles_without_gaps(values: np.ndarray, *shares: float) -> list[np.ndarray]:

@@ -1,10 +1,11 @@
 """How each past day stood out from the fortnight around it, and what a chain of such days says of a coming one."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.features.filters import delayed, trailing
+from pipeline.features.filters import trailing
 from pipeline.features.history import TINY, History, size_of
 from pipeline.features.peers import Peers
 from pipeline.features.rows import Anchor, Rows
@@ -30,7 +31,7 @@ class Hindsight:
 
     def __init__(self, history: History, idle: np.ndarray, off_sale: np.ndarray, kin: list[Peers]) -> None:
         self.history, self.kin = history, list(dict.fromkeys(kin))
-        pattern = delayed(history.pattern, 7, fill=1)
+        pattern = history.due
         self.traded = history.seen & ~history.anomalous & ~idle
         # The end of a product's season is worth recalling, but the time before its launch is not.
         ordinary = history.weight * self.traded + (off_sale & (history.days_seen > 0) & ~history.anomalous)
@@ -48,7 +49,7 @@ class Hindsight:
         self.usable = self.traded & (exposure > 2) & (level > 0) & (history.days_seen > 7)
         size = size_of(level * pattern, level, history.levels[90])
         self.excess = np.minimum((history.demand - level * pattern) / size, 20) * self.usable
-        shared = np.minimum(self.excess, _MOST_SHARED)
+        shared = partial(np.minimum, self.excess, _MOST_SHARED)
         self.pooled = [(peers.mean("excess", shared), peers.mean("usable", self.usable) + TINY) for peers in self.kin]
 
     def recall(self, rows: Rows, anchor: Anchor, days: np.ndarray, weight: np.ndarray) -> Recalled:

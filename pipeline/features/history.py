@@ -1,7 +1,7 @@
 """Running summaries of each series: its level, weekly pattern, usual error and surprises."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -29,11 +29,16 @@ class History:
     level: np.ndarray  # sales on an average weekday
     levels: dict[float, np.ndarray]  # the same, by half-life
     pattern: np.ndarray  # the day's weekday as a multiple of the level
+    due: np.ndarray  # the same as it stood a week before
     recent_pattern: np.ndarray
     common_pattern: np.ndarray  # [1, day], over all series
     noise: np.ndarray  # the usual error as a share of `size_of`
-    usual_error: np.ndarray  # in units sold
     surprise: np.ndarray  # the day's error as a share of its size; 0 where not seen
+
+    @cached_property
+    def usual_error(self) -> np.ndarray:
+        """In units sold."""
+        return self.noise * (0.75 * self.levels[365] + 0.25 * self.levels[90]) + TINY
 
 
 def size_of(anchor: np.ndarray, level: np.ndarray, long_level: np.ndarray) -> np.ndarray:
@@ -97,10 +102,10 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray, exchange:
         level=level,
         levels=levels,
         pattern=pattern,
+        due=due,
         recent_pattern=recent_pattern,
         common_pattern=common_pattern,
         noise=noise,
-        usual_error=noise * (0.75 * levels[365] + 0.25 * levels[90]) + TINY,
         surprise=surprise,
     )
 

@@ -11,6 +11,7 @@ from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.blocks.base import Batch, Past, weighted
 from pipeline.features.encoding import Encoding
 from pipeline.features.history import size_of, summarise
+from pipeline.features.lately import Lately
 from pipeline.features.off_sale import off_sale, young_stores
 from pipeline.features.rows import Anchor, Rows, seasonal_anchor, window_anchor
 from pipeline.features.sell_outs import estimate_demand
@@ -36,12 +37,21 @@ class Inputs:
 class InputBuilder:
     """Summarises a panel once; windows are then gathered only for the rows asked for.
 
-    A part, or a sample of series, needs an `exchange` for what it shares with the others.
+    A part, or a sample of series, needs an `exchange` for what it shares with the others. A later `first_cutoff`
+    spares the work that only rows with earlier cutoffs need.
     `open_days_only` is [series, 1]: the inputs leave out the zeros of its store's closed days.
     """
 
-    def __init__(self, panel: Panel, encoding: Encoding, settings: Features, exchange: Exchange | None = None) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        encoding: Encoding,
+        settings: Features,
+        exchange: Exchange | None = None,
+        first_cutoff: int = 0,
+    ) -> None:
         self.panel, self.encoding, self.settings, exchange = panel, encoding, settings, exchange or Exchange(panel)
+        self.first_cutoff, lately = first_cutoff, Lately.for_cutoffs_from(first_cutoff)
         self.demand = estimate_demand(panel, encoding.trading_curve)
         off, self.open_days_only = np.zeros(self.demand.shape, bool), np.zeros((len(self.demand), 1), bool)
         if encoding.skips_off_sale:
@@ -51,7 +61,7 @@ class InputBuilder:
                 off |= self.open_days_only & (totals == 0)[panel.store_of] & (self.demand == 0)
         on_sale = np.where(off, np.nan, self.demand) if off.any() else self.demand
         self.history = summarise(panel, on_sale, find_anomalies(panel, settings.detect_anomalies), exchange)
-        self.past = Past(panel, self.history, encoding.trading_curve, settings, off, exchange)
+        self.past = Past(panel, self.history, encoding.trading_curve, settings, off, exchange, lately)
         self.idle = self.past.idle if encoding.pretrained else None
         self.blocks = [block.build(self.past) for block in encoding.blocks]
         self.on_record = self.past.on_record()
@@ -72,6 +82,8 @@ class InputBuilder:
 
     def gather(self, rows: Rows, training: np.random.Generator | None = None, noise: float = 0) -> Inputs:
         """In `training`, some inputs are hidden from some rows, and others get `noise`, a standard deviation."""
+        if self.first_cutoff and (rows.cutoff < self.first_cutoff).any():
+            raise ValueError(f"These inputs were built for cutoffs from day {self.first_cutoff} on.")
         settings, batch = self.settings, self._batch(rows, training, noise)
         parts, embedded, universal = [], [], {"window": _bounded([*batch.window[:UNIVERSAL_WINDOW]], len(rows))}
         for block in self.blocks:

@@ -42,7 +42,10 @@ def describe(panel: SeriesIndex) -> Descriptions:
 
 
 def _as_text(column: pd.Series) -> np.ndarray:
-    return np.array(["" if pd.isna(value) else str(value) for value in column.tolist()], object)
+    return np.array(
+        ["" if blank else str(value) for value, blank in zip(column.to_numpy(object), column.isna(), strict=True)],
+        object,
+    )
 
 
 class WordSpace(BaseModel, frozen=True):

@@ -61,15 +61,21 @@ class _Drafted:
     notices: list[Notice]
 
 
-def build_inputs(encoding: Encoding, features: Features, panel: Panel, exchange: Exchange) -> InputBuilder:
+def build_inputs(
+    encoding: Encoding, features: Features, panel: Panel, exchange: Exchange, first_cutoff: int = 0
+) -> InputBuilder:
     with one_blas_thread():
-        return InputBuilder(panel, encoding, features, exchange)
+        return InputBuilder(panel, encoding, features, exchange, first_cutoff)
+
+
+def _inputs_at_cutoff(drafter: Drafter, panel: Panel, exchange: Exchange) -> InputBuilder:
+    return build_inputs(drafter.encoding, drafter.features, panel, exchange, panel.last_day)
 
 
 def make_drafts(drafter: Drafter, panel: AnyPanel, familiar: set[tuple[str, str]], pool: Pool | None = None) -> Drafts:
     """The `pool` of earlier drafts serves again for a selection of their whole stores, or whole products."""
     opening = estimate_opening(panel, drafter.horizon)
-    pool = pool or panel.pooled("Pooling the series", partial(build_inputs, drafter.encoding, drafter.features))
+    pool = pool or panel.pooled("Pooling the series", partial(_inputs_at_cutoff, drafter))
     compared = np.ones(len(panel.series), bool)
     if len(compared) > _MOST_COMPARED:
         compared = lots_of(panel.series).argsort().argsort() < _MOST_COMPARED
@@ -107,7 +113,7 @@ def _draft_part(
     unfamiliar: np.ndarray,
     compared: np.ndarray,
 ) -> _Drafted:
-    builder = build_inputs(drafter.encoding, drafter.features, panel, Exchange(panel, pool))
+    builder = _inputs_at_cutoff(drafter, panel, Exchange(panel, pool))
     history, alphas, stacks, horizon = builder.history, alphas_of(drafter.levels), drafter.stacks, drafter.horizon
     series, step = np.divmod(np.arange(len(panel.series) * horizon), horizon)
     rows = Rows(series, np.full(len(series), panel.last_day), step + 1)

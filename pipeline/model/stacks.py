@@ -37,5 +37,6 @@ class Stacks:
             quantiles[batch] = in_errors * inputs.anchor.error[:, None]
         if not self.prior:
             return quantiles
-        best = rows.at(np.maximum.accumulate(builder.history.demand, axis=1), rows.cutoff)
+        lately = builder.past.lately
+        best = lately.at(lately.highest(builder.history.demand), rows, rows.cutoff)
         return np.minimum(quantiles, CEILING * best[:, None])

@@ -14,6 +14,7 @@ from pipeline.data.tables import ID_COLUMNS
 from pipeline.features.almanac import Almanac
 from pipeline.features.hindsight import Hindsight
 from pipeline.features.history import History
+from pipeline.features.lately import Lately
 from pipeline.features.notices import Notice
 from pipeline.features.peers import Peers
 from pipeline.features.rows import Anchor, Rows
@@ -50,6 +51,7 @@ class Past:
     settings: Features
     off_sale: np.ndarray  # [series, day]: zeros that the history leaves out
     exchange: Exchange
+    lately: Lately
 
     @cached_property
     def dates(self) -> np.ndarray:
@@ -97,7 +99,7 @@ class Past:
     def on_record(self) -> OnRecord:
         panel = self.panel
         events = np.zeros((len(panel.stores), len(panel.special.names)), bool)
-        stores, days = np.nonzero(panel.special.event[:, : panel.last_day + 1])
+        stores, days = np.divmod(np.flatnonzero(panel.special.event[:, : panel.last_day + 1] > 0), panel.last_day + 1)
         events[stores, panel.special.event[stores, days]] = True
         return OnRecord(
             self.in_any_series("seen", self.history.seen), self.in_any_series("events", events[panel.store_of])
@@ -171,7 +173,10 @@ class Block(ABC):
 
     @abstractmethod
     def __init__(self, past: Past, state: Any) -> None:
-        """Works out the block's tables once for a panel."""
+        """Asks for every sum over series that the block needs, whatever the data, so that all parts keep in step.
+
+        A pass that only pools the parts ends there. So tables that feed no sum are best left until they are read.
+        """
 
     @abstractmethod
     def columns(self, batch: Batch) -> list[np.ndarray]:

@@ -1,11 +1,13 @@
 """Inputs from columns that are known ahead, such as promotions."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pipeline.data.known_ahead import EVIDENCE_DAYS
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
-from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
+from pipeline.features.filters import delayed, fading_weekday_sum
 from pipeline.features.notices import Notice, SomeDays, SomeSeries
 from pipeline.features.scaling import fit_scalers, recent_mean
 from pipeline.settings.model import FeatureGroup, Features
@@ -21,36 +23,44 @@ class KnownAhead(Block):
         return Scalers(by_column=fit_scalers({name: values[cells] for name, values in panel.known.items()}))
 
     def __init__(self, past: Past, state: Scalers) -> None:
-        panel, history = past.panel, past.history
-        self.panel, self.tables, self.planned = panel, {}, {}
-        absent = np.full((len(panel.series), len(past.dates)), np.nan, np.float32)
-        for name, scaler in state.by_column.items():
-            values = scaler.apply(panel.known.get(name, absent))
-            so_far = values[:, : panel.last_day + 1]
+        self.panel, self.history, self.lately, self.scalers = past.panel, past.history, past.lately, state.by_column
+        absent = np.broadcast_to(np.float32(np.nan), (len(past.panel.series), len(past.dates)))
+        self.given = {name: past.panel.known.get(name, absent) for name in self.scalers}
+        self.planned = {
+            name: past.in_any_series(f"{name} planned", ~np.isnan(values[:, past.panel.last_day + 1 :]))
+            for name, values in self.given.items()
+        }
+
+    @cached_property
+    def tables(self) -> list[tuple[np.ndarray, ...]]:
+        history, lately, tables = self.history, self.lately, list[tuple[np.ndarray, ...]]()
+        for name, scaler in self.scalers.items():
+            values = scaler.apply(self.given[name])
+            so_far = values[:, : self.panel.last_day + 1]
             known, recent = ~np.isnan(so_far), recent_mean(so_far)
             # The weekly pattern already holds the part of a promotion that falls on fixed weekdays.
             departure = np.where(known, so_far - delayed(recent, 1), 0) * history.weight
             habit = fading_weekday_sum(departure, 20) / (fading_weekday_sum(known * history.weight, 20) + 1)
             news = departure - delayed(habit, 7) * history.weight
-            response = fading_sum(news * history.surprise, 180) / (fading_sum(news**2, 180) + 5)
-            self.tables[name] = values, recent, habit, response
-            self.planned[name] = past.in_any_series(f"{name} planned", ~np.isnan(values[:, panel.last_day + 1 :]))
+            response = lately.sum(news * history.surprise, 180) / (lately.sum(news**2, 180) + 5)
+            tables.append((values, recent, habit, response))
+        return tables
 
     def groups(self) -> set[FeatureGroup]:
-        return super().groups() if self.tables else set()
+        return super().groups() if self.scalers else set()
 
     def hidden(self, batch: Batch) -> np.ndarray:
         return batch.unplanned
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, anchor, hidden, columns = batch.rows, batch.anchor, self.hidden(batch), []
-        for values, recent, habit, response in self.tables.values():
+        for values, recent, habit, response in self.tables:
             level = rows.at(recent, rows.cutoff)
             usual = level + rows.at(habit, rows.last_same_weekday)
             value, eve, latest = rows.at(values, np.stack([rows.day, rows.day - 1, rows.cutoff]))
             missing = np.isnan(value) | hidden
             news = np.where(missing, 0, value - usual)
-            effect = news * rows.at(response, rows.cutoff) * anchor.size / anchor.error
+            effect = news * self.lately.at(response, rows, rows.cutoff) * anchor.size / anchor.error
             changes = (0.5 * np.nan_to_num(other - level) for other in (np.where(hidden, level, eve), latest))
             columns += [0.3 * (usual + news), 0.5 * news, effect, *changes, missing]
         return columns
@@ -58,7 +68,7 @@ class KnownAhead(Block):
     def lacking(self, open_days: np.ndarray) -> list[Notice]:
         panel, warnings, ended = self.panel, list[Notice](), dict[int, list[str]]()
         days = panel.last_day + 1 + np.arange(open_days.shape[1])
-        for name in self.tables:
+        for name in self.scalers:
             if name not in panel.known:
                 remedy = "The forecast does without it; add the column, or train again."
                 warnings.append(
@@ -96,10 +106,10 @@ class PlannedAhead(KnownAhead):
 
     def lacking(self, open_days: np.ndarray) -> list[Notice]:
         follow = self.panel.rows_follow_sales
-        if follow is None or not self.tables or not follow[:, -1].any():
+        if follow is None or not self.scalers or not follow[:, -1].any():
             return super().lacking(open_days)
         unused = (
-            f"sales: the coming values of {', '.join(map(repr, self.tables))} are not used for ",
+            f"sales: the coming values of {', '.join(map(repr, self.scalers))} are not used for ",
             SomeSeries.of(self.panel, np.flatnonzero(follow[:, -1])),
             f". In the last {EVIDENCE_DAYS} days their rows are missing when nothing sold, so the effect cannot be "
             "learnt. Give those days rows with sales of 0.",

@@ -1,5 +1,7 @@
 """How the season turned at this point of earlier years, and how days like this one stood out."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pipeline.features.almanac import MONTHS_BACK, YEARS_BACK
@@ -7,6 +9,7 @@ from pipeline.features.blocks.base import Batch, Block, Past, State
 from pipeline.features.filters import delayed, fading_mean, fading_sum, trailing
 from pipeline.features.hindsight import REACH, centred, on_record
 from pipeline.features.history import TINY
+from pipeline.features.peers import Peers
 from pipeline.features.rows import Rows
 
 _YEAR = 364
@@ -22,26 +25,43 @@ class Anniversaries(Block):
     def __init__(self, past: Past, state: State) -> None:
         history, hindsight = self.history, self.hindsight = past.history, past.hindsight
         self.almanac, self.special, self.store_of = past.almanac, past.panel.special, past.panel.store_of
-        self.trusted = ~history.anomalous & (history.days_seen >= 7)
-        self.stretches = [_level(hindsight.sold, hindsight.exposure, days) for days in _STRETCHES]
-        # The kin's sales are pooled as multiples of a scale that moves too slowly to follow the season.
-        long_level = delayed(history.levels[365], 1)
+        self.trusted, self.lately, everyone = ~history.anomalous & (history.days_seen >= 7), past.lately, past.everyone
+        self.pooled = {
+            peers: (peers.mean("relative", lambda: self.shares[0]), peers.mean("exposure", lambda: self.shares[1]))
+            for peers in hindsight.kin
+        }
+        self.common_repeat = fading_mean(
+            everyone.mean("repeat", lambda: self.repeat), past.lately.of(everyone.weight), 2
+        )
+
+    @cached_property
+    def shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """The kin's sales are pooled, with their exposure, as multiples of a scale too slow to follow the season."""
+        long_level = delayed(self.history.levels[365], 1)
         known = self.trusted & (long_level > 0)
-        relative, exposure = np.minimum(hindsight.sold / (long_level + TINY), 8) * known, hindsight.exposure * known
-        self.seasons = []
-        for peers in hindsight.kin:
-            sold, open_for = peers.mean("relative", relative), peers.mean("exposure", exposure)
+        return np.minimum(self.hindsight.sold / (long_level + TINY), 8) * known, self.hindsight.exposure * known
+
+    @cached_property
+    def stretches(self) -> list[np.ndarray]:
+        return [_level(self.hindsight.sold, self.hindsight.exposure, days) for days in _STRETCHES]
+
+    @cached_property
+    def seasons(self) -> list[tuple[Peers, np.ndarray, list[np.ndarray]]]:
+        """Each kin's recent level, and its stretches."""
+        seasons = []
+        for peers, (sold, open_for) in self.pooled.items():
             now = fading_sum(sold, 7) / (fading_sum(open_for, 7) + 1e-3) * (trailing(np.add, open_for, 14) > 2)
-            self.seasons.append((peers, now, [_level(sold, open_for, days) for days in _STRETCHES]))
-        # How far the changes of the last months have repeated those of a year before.
+            seasons.append((peers, now, [_level(sold, open_for, days) for days in _STRETCHES]))
+        return seasons
+
+    @cached_property
+    def repeat(self) -> np.ndarray:
+        """How far the changes of the last months have repeated those of a year before."""
+        history, lately = self.history, self.lately
         change = (history.levels[4] - history.levels[28]) / (history.levels[28] + history.levels[4] + TINY)
         change *= self.trusted & (history.days_seen >= 21)
-        before = delayed(change, _YEAR) * self.trusted
-        doubt = 2 * history.noise**2
-        self.repeat = fading_sum(change * before, 365) / (
-            fading_sum((change**2 * (before != 0) + before**2) / 2, 365) + doubt
-        )
-        self.common_repeat = fading_mean(past.everyone.mean("repeat", self.repeat), past.everyone.weight, 2)
+        before, doubt = delayed(change, _YEAR) * self.trusted, 2 * lately.of(history.noise) ** 2
+        return lately.sum(change * before, 365) / (lately.sum(change**2 * (before != 0) + before**2, 365) / 2 + doubt)
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, almanac = batch.rows, self.almanac
@@ -77,7 +97,7 @@ class Anniversaries(Block):
         sold = rows.at(self.stretches[1], target, -1)
         known = (sold >= 0) * _YEAR_FADE
         as_then = _average(anchor.measure(sold * anchor.pattern), known)
-        repeats = rows.at(self.repeat, rows.cutoff), rows.at(self.common_repeat, rows.cutoff)
+        repeats = [self.lately.at(table, rows, rows.cutoff) for table in (self.repeat, self.common_repeat)]
         repeated = [repeat * turn for repeat in repeats for turn in (turns[0] + turns[1], turns[2] + turns[3])]
         sizes = np.log1p(scatter * anchor.gain), np.sqrt(evidence), np.minimum(known.sum(axis=0), 1)
         return [*turns, 0.5 * as_then, *sizes, *(2 * repeat for repeat in repeats), *repeated]

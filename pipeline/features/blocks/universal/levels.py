@@ -1,9 +1,11 @@
 """Where the level stands: at several time scales, week by week, and among the other series."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import delayed, fading_mean, fading_sum, trailing
+from pipeline.features.filters import delayed, fading_mean, trailing
 from pipeline.features.history import TINY
 
 _WEEKS = 7 * np.arange(6)[:, None]
@@ -14,39 +16,60 @@ class Levels(Block):
     name, group, adapted = "levels", "context", 16
 
     def __init__(self, past: Past, state: State) -> None:
-        history = self.history = past.history
-        levels, weight = history.levels, history.weight
-        due = delayed(history.pattern, 7, fill=1)
-        self.weeks = trailing(np.add, history.demand * weight, 7), trailing(np.add, due * weight, 7)
-        scale = 0.5 * (levels[10] + levels[90]) + TINY
-        self.change = (levels[4] - levels[28]) / scale
-        self.lasting = []
-        for lead in _LEADS:
-            change = delayed(self.change, lead) * weight * (delayed(history.days_seen, lead) > 14)
-            outcome = np.minimum((history.demand - delayed(levels[28], lead) * due) / (delayed(scale, lead) + TINY), 3)
-            doubt = 3 * history.noise**2
-            self.lasting.append((fading_sum(change * outcome, 240) + doubt / 2) / (fading_sum(change**2, 240) + doubt))
-        slow_change, trends = (levels[10] - levels[90]) / scale, {}
-        self.pools = past.everyone, *past.by_store_and_product
+        self.history, self.lately, self.pools = past.history, past.lately, (past.everyone, *past.by_store_and_product)
+        lately, self.trends = past.lately, {}
+        levels = {days: lately.of(level) for days, level in past.history.levels.items()}
+        change, slow_change = _change(levels, 4, 28), _change(levels, 10, 90)
         for peers in dict.fromkeys(self.pools):
-            quick = [peers.surprise * peers.weight, fading_mean(peers.surprise, peers.weight, 3)]
-            changes = peers.mean("change", self.change), peers.mean("slow change", slow_change)
-            slow = [fading_mean(table, peers.weight, 0.5) for table in changes]
-            trends[peers] = [*quick, *slow], trailing(np.maximum, peers.total, 7)
-        self.trends = trends
+            weight, changes = (
+                lately.of(peers.weight),
+                (peers.mean("change", change), peers.mean("slow change", slow_change)),
+            )
+            quick = [lately.of(peers.surprise) * weight, lately.mean(peers.surprise, peers.weight, 3)]
+            slow = [fading_mean(table, weight, 0.5) for table in changes]
+            self.trends[peers] = [*quick, *slow], trailing(np.maximum, lately.of(peers.total), 7)
+
+    @cached_property
+    def weeks(self) -> list[np.ndarray]:
+        """What was sold, and the exposure, in the week up to each day."""
+        tables, weight = (self.history.demand, self.history.due), self.lately.of(self.history.weight)
+        return [trailing(np.add, self.lately.of(table) * weight, 7) for table in tables]
+
+    @cached_property
+    def lasting(self) -> list[np.ndarray]:
+        history, lately, shares = self.history, self.lately, []
+        levels, doubt = history.levels, 3 * lately.of(history.noise) ** 2
+        moved, scale = _change(levels, 4, 28), _scale(levels)
+        for lead in _LEADS:
+            change = delayed(moved * (history.days_seen > 14), lead) * history.weight
+            missed = history.demand - delayed(levels[28], lead) * history.due
+            outcome = np.minimum(missed / (delayed(scale, lead) + TINY), 3)
+            shares.append((lately.sum(change * outcome, 240) + doubt / 2) / (lately.sum(change**2, 240) + doubt))
+        return shares
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
         rows, anchor, history = batch.rows, batch.anchor, self.history
-        cutoff = rows.cutoff
-        sold, exposure = (rows.at(table, cutoff - _WEEKS) for table in self.weeks)
+        cutoff, lately = rows.cutoff, self.lately
+        sold, exposure = (lately.at(table, rows, cutoff - _WEEKS) for table in self.weeks)
         weeks = (sold + 0.5 * anchor.level) / (exposure + 0.5)
         levels = np.stack([rows.at(level, cutoff) for level in history.levels.values()])
         rivals = anchor.measure(np.concatenate([levels, weeks]) * anchor.pattern)
         change = rivals[4] - rivals[2]
-        lasting = [rows.at(table, cutoff).clip(-0.5, 1.5) - 0.5 for table in self.lasting]
+        lasting = [lately.at(table, rows, cutoff).clip(-0.5, 1.5) - 0.5 for table in self.lasting]
         own_trust, pooled = 1 / (anchor.error / anchor.size + 0.1), {}
         for peers, (tables, trust) in self.trends.items():
-            moves = anchor.measure_surprise(np.stack([peers.at(table, rows, cutoff) for table in tables]))
-            pooled[peers] = [*moves, 0.4 * np.log1p(peers.at(trust, rows, cutoff) / own_trust)]
+            moves = anchor.measure_surprise(
+                np.stack([peers.at(table, rows, cutoff - lately.first) for table in tables])
+            )
+            pooled[peers] = [*moves, 0.4 * np.log1p(peers.at(trust, rows, cutoff - lately.first) / own_trust)]
         shared = (column for peers in self.pools for column in pooled[peers])
         return [*rivals[:6], *shared, *rivals[6:], *lasting, *(share * change for share in lasting)]
+
+
+def _scale(levels: dict[float, np.ndarray]) -> np.ndarray:
+    return 0.5 * (levels[10] + levels[90]) + TINY
+
+
+def _change(levels: dict[float, np.ndarray], quick: float, slow: float) -> np.ndarray:
+    """How far the level of one half-life is above that of another."""
+    return (levels[quick] - levels[slow]) / _scale(levels)

@@ -5,6 +5,7 @@ the columns, so the inputs mean the same whatever a shop records, and in whateve
 """
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -21,26 +22,38 @@ class Regression:
     """Tables for one column of [series, day] `values`, which run past the cutoff."""
 
     def __init__(self, past: Past, name: str, values: np.ndarray) -> None:
-        history, self.values, self.everyone = past.history, values, past.everyone
-        so_far = values[:, : past.panel.last_day + 1]
+        self.history, self.lately, self.values = past.history, past.lately, values
+        history, so_far = past.history, values[:, : past.panel.last_day + 1]
         known = ~np.isnan(so_far)
         self.first = np.nan_to_num(values[np.arange(len(values)), known.argmax(axis=1), None])
         self.begun = np.logical_or.accumulate(known, axis=1)
-        moved, counts = np.where(known, so_far - self.first, 0), known * (history.weight + np.float32(1e-3))
+        self.moved, self.counts = so_far - self.first, known * (history.weight + np.float32(1e-3))
+        self.moved[~known] = 0
         # The level already holds the column's recent mean, and the weekly pattern its habit by weekday.
-        self.quick, self.recent, self.slow = (
-            fading_sum(moved * counts, days) / (fading_sum(counts, days) + TINY) for days in (3, LEVEL_MEMORY, 40)
-        )
-        weight = known * history.weight * delayed(self.begun, 1)
-        departure = (moved - delayed(self.recent, 1)) * weight
+        self.recent = self._mean(LEVEL_MEMORY)
+        weight = history.weight * (known & delayed(self.begun, 1))
+        departure = (self.moved - delayed(self.recent, 1)) * weight
         self.habit = fading_weekday_sum(departure, 20) / (fading_weekday_sum(weight, 20) + 1)
-        news = departure - delayed(self.habit, 7) * weight
-        self.latest = news
-        self.response, self.evidence = fading_sum(news * history.surprise, _MEMORY), fading_sum(news**2, _MEMORY)
-        trust = 1 / (history.noise**2 + 0.02)
-        tables = {"response": news * history.surprise, "evidence": news**2}
-        pooled = (self.everyone.sum(f"{kind} of {name}", table * trust) for kind, table in tables.items())
-        self.pooled_response, self.pooled_evidence = (fading_sum(table, _MEMORY) for table in pooled)
+        self.news = departure - delayed(self.habit, 7) * weight
+        self.pooled_response = self._pooled(past, f"response of {name}", history.surprise)
+        self.pooled_evidence = self._pooled(past, f"evidence of {name}", self.news)
+
+    def _mean(self, half_life: float) -> np.ndarray:
+        return fading_sum(self.moved * self.counts, half_life) / (fading_sum(self.counts, half_life) + TINY)
+
+    def _pooled(self, past: Past, name: str, factor: np.ndarray) -> np.ndarray:
+        total = past.everyone.sum(name, lambda: self.news * factor / (self.history.noise**2 + 0.02))
+        return fading_sum(total, _MEMORY)
+
+    @cached_property
+    def other_means(self) -> list[np.ndarray]:
+        """A quicker and a slower one than the `recent` mean."""
+        return [self._mean(3), self._mean(40)]
+
+    @cached_property
+    def own_sums(self) -> list[np.ndarray]:
+        """The series' response and its evidence."""
+        return [self.lately.sum(self.news * factor, _MEMORY) for factor in (self.history.surprise, self.news)]
 
     def columns(self, batch: Batch, hidden: np.ndarray) -> np.ndarray:
         """[column, row]: six effects as shares of the day's size, then three measures of novelty."""
@@ -51,16 +64,17 @@ class Regression:
         known = ~hidden & rows.at(self.begun, cutoff)
         news, before = (np.nan_to_num(change) * known for change in (value - usual, eve - value))
         noise = batch.anchor.error / batch.anchor.size
-        evidence, pooled = rows.at(self.evidence, cutoff), rows.at(self.pooled_evidence, cutoff)
+        response, evidence = (self.lately.at(table, rows, cutoff) for table in self.own_sums)
+        pooled = rows.at(self.pooled_evidence, cutoff)
         # A price that moves by a hundredth is no news, even the first time.
         step = news**2 + (0.02 * usual) ** 2 + np.float32(1e-9)
         common = rows.at(self.pooled_response, cutoff) / (pooled + 20 * step)
-        own = (rows.at(self.response, cutoff) + step * 60 * noise**2 * common) / (evidence + step * 60 * noise**2)
+        own = (response + step * 60 * noise**2 * common) / (evidence + step * 60 * noise**2)
         notable = news**2 / (news**2 + (0.1 * usual) ** 2 + np.float32(1e-9))
         unknown = notable * 40 * step / (pooled + 40 * step)
         # What is usually 0 is mostly a promotion, which lifts sales. Anything else is mostly a price.
         expected = np.sign(news) * np.where(np.abs(usual) < np.abs(news), 1, -1)
-        past = rows.at(self.latest, cutoff), rows.at(self.quick, cutoff) - recent, rows.at(self.slow, cutoff) - recent
+        past = rows.at(self.news, cutoff), *(rows.at(table, cutoff) - recent for table in self.other_means)
         effects = [own * news, common * news, own * before, *(own * change for change in past)]
         return np.array([*effects, notable * 3 * step / (evidence + 3 * step), unknown, unknown * expected], np.float32)
 

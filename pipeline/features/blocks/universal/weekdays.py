@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import fading_weekday_sum, trailing
+from pipeline.features.filters import trailing
 from pipeline.features.history import TINY
 
 _WEEK = np.arange(7)[:, None]
@@ -26,14 +26,14 @@ class WeeklyShape(Block):
 
     def __init__(self, past: Past, state: State) -> None:
         history = self.history = past.history
-        self.weekday = past.weekday
-        self.evidence = fading_weekday_sum(history.weight, 6)
-        self.mean = fading_weekday_sum(history.demand * history.weight, 6) / (self.evidence + TINY)
+        self.weekday, self.lately = past.weekday, past.lately
+        self.evidence = past.lately.weekday_sum(history.weight, 6)
+        self.mean = past.lately.weekday_sum(history.demand * history.weight, 6) / (self.evidence + TINY)
         known = np.minimum(self.evidence, 1)
         days = trailing(np.add, known, 7)
         self.week = trailing(np.add, self.mean * known, 7) / (days + TINY)
         # The series' weekday against its own week. Quiet series with whole weeks count for most.
-        trust = known * (days / 7) ** 2 * (self.week > 0) / (history.noise**2 + 0.01)
+        trust = known * (days / 7) ** 2 * (self.week > 0) / (past.lately.of(history.noise) ** 2 + 0.01)
         excess = (self.mean / (self.week + TINY) - 1) * trust
         self.pools = past.everyone, *past.by_store_and_product
         self.common = {
@@ -45,13 +45,13 @@ class WeeklyShape(Block):
         rows, anchor, history = batch.rows, batch.anchor, self.history
         same = rows.last_same_weekday
         week = rows.cutoff - (rows.cutoff - same - _WEEK) % 7  # from the weekday forecast onwards
-        evidence, means = rows.at(self.evidence, week), rows.at(self.mean, week)
+        evidence, means = (self.lately.at(table, rows, week) for table in (self.evidence, self.mean))
         known = np.minimum(evidence, 1)
         average = _mean(means, known) + TINY
         shape = (means / average - 1) * known
         weekday = self.weekday[week.clip(0)]
         alike = _mean(shape, known * ((weekday > 4) == (weekday[0] > 4)) * np.where(weekday == 4, 0.3, 1).astype("f4"))
-        common = {peers: peers.at(table, rows, week) for peers, table in self.common.items()}
+        common = {peers: peers.at(table, rows, week - self.lately.first) for peers, table in self.common.items()}
         everyone = common[self.pools[0]]
         noise = anchor.error / anchor.size
         spreads = [np.sqrt(_mean(values**2, known)) / noise for values in (shape, shape - everyone, everyone)]

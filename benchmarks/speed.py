@@ -1,30 +1,25 @@
-"""How fast the training loop is, whether refits leak, and what whole commands cost as a chain grows."""
+"""How fast the training loop is, and whether refits leak."""
 
 import math
 import resource
-import tempfile
 import time
 import timeit
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import yaml
 
-from benchmarks.commands import gibibytes, time_command
+from benchmarks.commands import gibibytes
 from benchmarks.harness import Source, command_line, isolated, show, started
-from pipeline.data.writing import clock_time, write_parquet
 from pipeline.model.descent import compiled_epoch, descend, load_tensorflow
 from pipeline.model.forecaster import fit
 from pipeline.model.network import Architecture
 
-_PARTS = ("loop", "refits", "commands")
+_PARTS = ("loop", "refits")
 _MATRIX_SIZE = 1024
-_LARGE_CHAIN = 100_000  # series
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -32,7 +27,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--refits", type=int, default=50)
-    parser.add_argument("--copies", nargs="+", type=int, default=[1, 10], help="how many times over to take the stores")
     with started(parser, arguments) as (options, sources, journal):
         for source in sources:
             if "loop" in options.only:
@@ -44,9 +38,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if "refits" in options.only:
                 measure = partial(isolated, refits, source, options.refits)
                 show(f"{source.name}: refits", journal.recall(source, f"{options.refits} refits", measure))
-            if "commands" in options.only:
-                costs = [journal.recall(source, f"commands {n}", partial(commands, source, n)) for n in options.copies]
-                _report_commands(source, pd.concat(map(pd.DataFrame, costs)))
 
 
 def training_loop(source: Source, threads: int) -> dict[str, float]:
@@ -101,50 +92,6 @@ def refits(source: Source, count: int) -> dict[str, float]:
             peaks[f"peak GiB after {number}"] = gibibytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     graphs: list[Any] = [*map(compiled_epoch, architectures)]
     return {"architectures": len(graphs), "traces": sum(g.experimental_get_tracing_count() for g in graphs)} | peaks
-
-
-def commands(source: Source, copies: int) -> list[dict[str, Any]]:
-    """At horizon 14. The first command also creates the databases, and the forecast uses the model that it stored."""
-    with tempfile.TemporaryDirectory() as folder:
-        data, home = Path(folder, source.name), Path(folder, "home")
-        # A child inherits its parent's peak memory, so this process must not hold the data.
-        series = isolated(write_copies, source, copies, data)
-        return [
-            {"command": command, "series": series}
-            | time_command(command, Source(data), home, "horizon=14", "backtest.refit_every=0")
-            for command in ("train", "forecast", "backtest")
-        ]
-
-
-def write_copies(source: Source, copies: int, folder: Path) -> int:
-    """Writes a data folder with every store `copies` times, and returns its number of series."""
-    tables = source.tables()
-    for name, table in vars(tables).items():
-        if table is None:
-            continue
-        if name == "sales" and "store" not in table:
-            table = table.assign(store="store")
-        for column in table.columns.intersection(["sold_out_at", "opens", "closes"]):
-            table = table.assign(**{column: table[column].map(clock_time, na_action="ignore")})
-        if "store" in table:
-            own = table.dropna(subset="store")
-            further = [own.assign(store=own["store"].astype(str) + f" copy {copy}") for copy in range(1, copies)]
-            table = pd.concat([table, *further])
-        write_parquet(table, folder / f"{name}.parquet")
-    settings = source.settings().model_dump(mode="json", exclude={"reading"})
-    (folder / "bandcast.yaml").write_text(yaml.safe_dump(settings))
-    return copies * (tables.sales.groupby(tables.keys).ngroups if tables.keys else 1)
-
-
-def _report_commands(source: Source, costs: pd.DataFrame) -> None:
-    show(f"{source.name}: whole commands", costs.set_index(["command", "series"]).sort_index())
-    if costs["series"].nunique() > 1:
-        measures = ["cpu_seconds", "peak_gib"]
-        lines = {
-            command: np.polyval(np.polyfit(own["series"], own[measures], 1), _LARGE_CHAIN)
-            for command, own in costs.groupby("command")
-        }
-        show(f"Extrapolated in a straight line to {_LARGE_CHAIN:,} series", pd.DataFrame(lines, measures).T)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,5 @@
-import numpy as np
 
 from benchmarks import speed
-from benchmarks.commands import time_command
-from benchmarks.harness import Source
 from pipeline.model.network import Architecture
 
 
@@ -17,16 +14,3 @@ def test_flops_match_a_count_by_hand():
     sizes = {"window": 14, "dense": 10, "blocks": 1, "width": 8, "members": 2, "tuned_words": 0}
     network = Architecture(alphas=(0.1, 0.5, 0.9), vocabularies=(), embedding_weights=(), joint=True, **sizes)
     assert speed.flops_per_row(network) == 2 * 2 * (2 * (10 * 12 + 14 * 8) + 3 * (8 * 8 + 8 * 4))
-
-
-def test_copies_keep_each_stores_sales_and_the_settings(folder, tmp_path):
-    assert speed.write_copies(Source(folder), 3, tmp_path / "copies") == 12
-    original, copies = Source(folder), Source(tmp_path / "copies")
-    np.testing.assert_array_equal(np.sort(copies.panel().sales, axis=0)[::3], np.sort(original.panel().sales, axis=0))
-    assert copies.settings() == original.settings()
-
-
-def test_a_command_runs_in_the_home_that_it_is_given(folder, tmp_path):
-    cost = time_command("validate", Source(folder), tmp_path / "home")
-    assert (tmp_path / "home" / "out" / "sales.csv").exists()
-    assert min(cost.values()) > 0

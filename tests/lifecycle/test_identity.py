@@ -1,8 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.lifecycle.identity import is_same_shop
+from pipeline.data.split_tables import in_parts
+from pipeline.data.tables import Tables
+from pipeline.errors import InputError
+from pipeline.lifecycle.identity import check_same_shop, is_same_shop
+from pipeline.scratch import Scratch
 
 SAME = {
     "a newer export": lambda sales: sales,
@@ -41,3 +47,13 @@ def test_with_no_days_in_common_other_products_or_another_size_tell(make_sales):
     assert is_same_shop(ours, later)
     assert not is_same_shop(ours, later.assign(product=later["product"] + " of theirs"))
     assert not is_same_shop(ours, later.assign(sales=10 * later["sales"]))
+
+
+def test_a_chain_in_parts_is_known_by_the_few_series_that_a_version_holds(make_sales):
+    stores = [f"s{number}" for number in range(6)]
+    sales = make_sales(stores=stores)
+    registry = SimpleNamespace(name="chain", training_sales=lambda _: sales[sales["store"] == "s4"])
+    check_same_shop(registry, ["champion"], in_parts(Tables(sales), 500, Scratch()), "data")
+    with pytest.raises(InputError, match="nothing in common"):
+        other = in_parts(Tables(make_sales(stores=stores, seed=1)), 500, Scratch())
+        check_same_shop(registry, ["champion"], other, "data")

@@ -115,3 +115,23 @@ def test_a_state_refuses_a_cutoff_before_its_own():
 @given(st.lists(st.floats(-100, 100), min_size=3, max_size=13))
 def test_ordering_is_isotonic_regression(bounds):
     np.testing.assert_allclose(_in_order(np.array([bounds]))[0], isotonic_regression(bounds).x, atol=1e-9)
+
+
+def test_a_large_chains_series_take_turns_in_the_ledger_and_still_hold_their_coverage(monkeypatch):
+    outcomes = np.random.default_rng(0).normal(100, 10, (10, 220))
+    _, whole = track(outcomes, 40, horizon=14)
+    monkeypatch.setattr(calibration, "_ROWS_A_DAY", 20)
+    issued, state = track(outcomes, 200, horizon=14)
+    assert len(state.ledger.day) == len(whole.ledger.day) / 7
+    tomorrow = state.ledger.day == calibration.day_number(state.cutoff) + 1
+    assert np.bincount(state.ledger.series[tomorrow]).tolist() == [2] * 10
+    late, actual = issued[:, 100:, -1], outcomes[:, 114:214]
+    inside = (late[..., 0] <= actual) & (actual <= late[..., -1])
+    assert inside.mean() == pytest.approx(LEVELS[-1] / 100, abs=0.03)
+
+
+def test_taking_the_ledger_in_batches_changes_nothing(monkeypatch):
+    outcomes = np.random.default_rng(0).normal(100, 10, (10, 30))
+    at_once, _ = track(outcomes, 30)
+    monkeypatch.setattr(calibration, "_ROWS_AT_ONCE", 100)
+    np.testing.assert_allclose(track(outcomes, 30)[0], at_once, rtol=1e-5)

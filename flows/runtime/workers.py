@@ -62,19 +62,22 @@ class Workers:
             yield result
 
     def _on_dask(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker, as_completed
 
         client, job = self._client, self.send(function)
         waiting, running, finished = iter(enumerate(items)), dict[Any, int](), dict[int, Any]()
+        arriving = as_completed(loop=client.loop)
         queued = _QUEUED_A_THREAD * max(sum(client.nthreads().values()), 1)
         try:
             for position in range(len(items)):
                 while position not in finished:
                     for at, item in islice(waiting, max(queued - len(running) - len(finished), 0)):
-                        running[client.submit(_work_on_part, job, pickle.dumps(item), pure=False)] = at
+                        future = client.submit(_work_on_part, job, pickle.dumps(item), pure=False)
+                        running[future] = at
+                        arriving.add(future)
                     # Results are fetched as they come, so that a worker that dies takes none with it.
-                    for future in wait(list(running), return_when="FIRST_COMPLETED").done:
-                        finished[running.pop(future)] = future.result()
+                    future = next(arriving)
+                    finished[running.pop(future)] = future.result()
                 yield finished.pop(position)
         except FileNotFoundError as error:
             raise InputError(f"compute.dask: a worker cannot find {error.filename}. {_SHARED_STORAGE}") from error

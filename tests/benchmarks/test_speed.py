@@ -1,4 +1,3 @@
-
 from benchmarks import speed
 from pipeline.model.network import Architecture
 

@@ -54,19 +54,28 @@ def test_a_very_large_chains_model_holds_a_sample_and_asks_for_the_others_histor
         model.predict(other[other["date"] > "2023-08-20"])
 
 
+PART = """
+import os, pathlib, time
+with open({marks!r}, "a") as marks:
+    marks.write("{number}")
+if {number} == 2 and pathlib.Path({marks!r}).read_text().count("2") == 1:
+    while not os.path.exists({marks!r} + ".two-delivered"):
+        time.sleep(0.05)
+    os._exit(9)
+"""
+
+
 def test_a_killed_worker_costs_only_its_part_and_a_missing_file_is_explained(home, tmp_path):
-    def part(number):
-        """Code that leaves a mark at each attempt. The third part kills its worker the first time."""
-        marks = f"open({str(tmp_path / f'{number}.marks')!r}, 'ab', 0)"
-        return f"(marks := {marks}).write(b'x') and ({number} == 2 == marks.tell() + 1 and __import__('os')._exit(9))"
+    marks = tmp_path / "attempts"
 
     def work():
         with workers(Compute(dask="local")):
-            assert list(each("Work", eval, [f"{part(number)} or {number}" for number in range(6)])) == [*range(6)]
+            parts = [PART.format(marks=str(marks), number=number) for number in range(3)]
+            for number, _ in enumerate(each("Work", exec, parts)):
+                if number == 1:
+                    marks.with_suffix(".two-delivered").touch()
             with pytest.raises(InputError, match=r"cannot find nowhere\.csv\. Every worker must see the data"):
                 list(each("Work", open, ["nowhere.csv"] * 2))
 
     command("test")(work)()
-    attempts = [(tmp_path / f"{number}.marks").stat().st_size for number in range(6)]
-    assert attempts[2] == 2
-    assert sum(attempts) <= 8  # the part before may have been lost on its way back
+    assert sorted(marks.read_text()) == ["0", "1", "2", "2"]

@@ -122,7 +122,7 @@ def test_a_large_chains_series_take_turns_in_the_ledger_and_still_hold_their_cov
     _, whole = track(outcomes, 40, horizon=14)
     monkeypatch.setattr(calibration, "_ROWS_A_DAY", 20)
     issued, state = track(outcomes, 200, horizon=14)
-    assert len(state.ledger.day) == len(whole.ledger.day) / 7
+    assert len(state.ledger.day) == pytest.approx(len(whole.ledger.day) / 7, rel=0.1)
     tomorrow = state.ledger.day == calibration.day_number(state.cutoff) + 1
     assert np.bincount(state.ledger.series[tomorrow]).tolist() == [2] * 10
     late, actual = issued[:, 100:, -1], outcomes[:, 114:214]

@@ -47,12 +47,13 @@ def test_forecasts_are_kept_by_cutoff_with_their_origin_and_only_the_last_states
     assert [store.version_at(day) for day in (DAYS[0], pd.Timestamp("2020-01-01"))] == [3, None]
 
 
-@pytest.mark.parametrize("writer", [(pq, "write_table"), (np, "savez")])
+@pytest.mark.parametrize("writer", [(pq.ParquetWriter, "write_table"), (np, "savez")])
 def test_a_full_disk_leaves_the_last_forecast_whole(store, model, tables, monkeypatch, writer):
-    def fill(first, second=None, **_):
-        second.write_bytes(b"half") if second else first.write(b"half")
+    def fill(*arguments, **options):
+        write(*arguments, **options)
         raise OSError(errno.ENOSPC, "No space left on device")
 
+    write = getattr(*writer)
     issue(store, model, tables, DAYS[:2])
     before = pd.read_parquet(store.folder)
     with monkeypatch.context() as patch:

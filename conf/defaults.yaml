@@ -87,6 +87,9 @@ orders:                     # docs/decisions.md
   service_level: null       # from 0.02 to 0.98, for products without a price and cost
   assumed_prices: false     # label the prices as assumed in the results
 
+report:                     # docs/outputs.md
+  max_series: 1200          # the page of a larger chain shows a selection, of about a quarter as many
+
 schedule:                   # docs/operations.md, as for the next two
   timezone: UTC
   forecast: "0 4 * * *"

@@ -10,6 +10,7 @@ from flows.runtime.console import progress, say, warn
 from flows.runtime.steps import command, step
 from flows.tasks.inputs import DEFAULT_OUT, Inputs
 from flows.tasks.models import register
+from flows.tasks.results import log_small_files
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, open_shop
 from pipeline.data.laying_out import panel_at
@@ -106,9 +107,9 @@ def _train(tables: AnyTables, settings: Settings, cutoff: pd.Timestamp) -> Forec
 
 @step("write results")
 def _publish(inputs: Inputs, run: Run, store: ForecastStore, cutoffs: list[pd.Timestamp], out: Path) -> Path:
-    rows = pd.concat(map(store.read, cutoffs), ignore_index=True)
-    path = write_forecasts(rows, inputs.panel, inputs.settings, out)  # type: ignore[arg-type]
-    run.log_files([path])
+    parts = (rows for cutoff in cutoffs for rows in store.read_parts(cutoff))
+    path = write_forecasts(parts, inputs.panel, inputs.settings, out)
+    log_small_files(run, [path])
     return path
 
 

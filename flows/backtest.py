@@ -47,7 +47,7 @@ def back_test(inputs: Inputs, run: Run, start: date | None = None) -> tuple[Back
             inputs.in_parts,
         )
         tested = step("calibrate")(combine)(panel, settings, results)
-        evaluation = step("evaluate")(evaluate)(panel, settings, tested)  # type: ignore[arg-type]
+        evaluation = step("evaluate")(evaluate)(panel, settings, tested)
     run.set_tags({"tested_from": f"{first:%F}", "tested_to": f"{last:%F}"})
     run.log_epochs(tested.epochs)
     run.log_metrics(evaluation.headline)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from flows.runtime.alerts import report
@@ -41,7 +42,7 @@ def forecast_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
     with tracked(inputs, "forecast") as run:
         inputs, outlook = look_ahead_from(shop, inputs, run)
         publish(inputs, run, out, outlook=outlook)
-        write_back(inputs, outlook.on_record, lambda: [outlook.rows])
+        write_back(inputs, outlook.on_record, outlook.read_parts)
 
 
 def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlook]:
@@ -59,8 +60,8 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
         made, stored = step("forecast")(serve)(
             shop.issued, versions, champion, serving, inputs.whole, cutoff, shop.today, settings.horizon
         )
-        effects = step("explain")(serving.model.explain)(inputs.panel, settings.horizon)  # type: ignore[arg-type]
-        outlook = look_ahead(inputs.panel, settings, made.rows, serving.model.dependence, effects)  # type: ignore[arg-type]
+        explain = partial(step("explain")(serving.model.explain), horizon=settings.horizon, pool=made.pool)
+        outlook = look_ahead(inputs.panel, settings, made.parts, serving.model.dependence, explain)
     outlook = replace(outlook, on_record=stored)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
     mistyped = find_unit_changes(inputs.panel).warnings

@@ -14,6 +14,7 @@ from flows.tasks.inputs import Inputs
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, open_shop
 from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage
+from pipeline.evaluation.track_record import of_sample
 from pipeline.lifecycle.status import DAYS_SHOWN, recent_scores
 
 
@@ -25,12 +26,13 @@ def monitor(data: Path, config: Path | None = None, assignments: list[str] | Non
 
 def monitor_shop(shop: Shop) -> bool:
     inputs = shop.inputs.under(shop.inherited)
-    scores = step("score issued forecasts")(recent_scores)(shop.issued, inputs.panel, inputs.settings)  # type: ignore[arg-type]
+    scores = step("score issued forecasts")(recent_scores)(shop.issued, inputs.panel, inputs.settings)
     if scores.empty:
         say(f"No forecast issued for {inputs.name} in the last {DAYS_SHOWN} days has met its sales yet.")
         return False
     drift, latest = current_drift(scores, inputs.settings), scores.iloc[-1]
     covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
+    covered += of_sample(inputs.panel, inputs.settings)
     summary = f"Over {latest['days']} day(s) up to {scores.index[-1]:%F}, the issued forecasts covered {covered}."
     say(summary)
     report(inputs.settings, "drift", drift.describe(inputs.name) if drift else None)

@@ -46,4 +46,4 @@ def run_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
             inputs = inputs.under(shop.inherited).warned(warnings)
             served, outlook = look_ahead_from(shop, inputs, forecasting)
         publish(served, whole, out, evaluation, outlook)
-        write_back(served, outlook.on_record, lambda: [outlook.rows])
+        write_back(served, outlook.on_record, outlook.read_parts)

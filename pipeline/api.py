@@ -74,7 +74,7 @@ class Model:
         forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
         panel = self._forecaster.panel(tables, day)
-        return published(with_orders(forecast.rows, panel, self._settings), self._settings)  # type: ignore[arg-type]
+        return published(with_orders(forecast.rows, panel, self._settings), self._settings)
 
     def save(self, folder: str | PathLike[str]) -> None:
         save_forecaster(self._forecaster, Path(folder))
@@ -102,8 +102,8 @@ def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: 
     panel = build_panel(_tables(data, resolved), resolved)
     result = backtesting.backtest(panel, resolved, _day(start))
     _warn(result.warnings)
-    evaluation = evaluate(panel, resolved, result)  # type: ignore[arg-type]
-    return BacktestResult(published(evaluation.rows, resolved), evaluation.metrics, result.anomalies)
+    evaluation = evaluate(panel, resolved, result)
+    return BacktestResult(evaluation.rows, evaluation.metrics, result.anomalies)
 
 
 def _settings(data: Source, changes: Mapping[str, Any] | None) -> Settings:

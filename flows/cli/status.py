@@ -42,5 +42,5 @@ def _status(
     if found.champion is not None:
         settings = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))
     today = cutoff_now(settings.schedule)
-    assessed = assess(tables, settings, found, registry.versions(), store, open_incidents(home, name), today)  # type: ignore[arg-type]
+    assessed = assess(tables, settings, found, registry.versions(), store, open_incidents(home, name), today)
     return replace(assessed, attention=[*unusable, *assessed.attention])

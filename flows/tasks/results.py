@@ -1,45 +1,55 @@
 """Results go to the output folder, to MLflow and to the console."""
 
+from collections.abc import Iterable
 from pathlib import Path
-
-import pandas as pd
 
 from flows.runtime.console import progress, say
 from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs
-from pipeline.evaluation.monitoring import with_outcomes
-from pipeline.reporting.outputs import Evaluation, Outlook, Results, summary, write_outputs
+from pipeline.evaluation.track_record import track_record
+from pipeline.reporting.metrics_file import as_records
+from pipeline.reporting.outputs import Evaluation, Outlook, Results, metrics_of, summary, write_outputs
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run
 
-_RECORD_DAYS = 28
+LARGEST_LOGGED = 5_000_000  # bytes
 
 
 def publish(
     inputs: Inputs, run: Run, out: Path, evaluation: Evaluation | None = None, outlook: Outlook | None = None
 ) -> None:
+    store, read = ForecastStore.at(bandcast_home(), inputs.name), step("read issued forecasts")(track_record)
     results = Results(
         inputs.name,
-        inputs.panel,  # type: ignore[arg-type]
+        inputs.panel,
         inputs.settings,
         evaluation,
         outlook,
-        _track_record(inputs) if outlook else None,
+        read(store, inputs.panel, inputs.settings) if outlook else None,
         inputs.warnings,
         inputs.notes,
         inputs.whole,
     )
     with progress("Writing the results"):
         paths = step("write results")(write_outputs)(results, out)
-        step("log results")(run.log_files)(paths)
+        step("log results")(log_results)(run, results, paths)
     say(summary(results, out))
 
 
-@step("read issued forecasts")
-def _track_record(inputs: Inputs) -> pd.DataFrame | None:
-    store, panel = ForecastStore.at(bandcast_home(), inputs.name), inputs.panel
-    cutoffs = store.cutoffs_before(panel.cutoff, max(_RECORD_DAYS, inputs.settings.horizon))
-    if not cutoffs:
-        return None
-    return pd.concat(with_outcomes(map(store.read, cutoffs), panel, inputs.settings), ignore_index=True)  # type: ignore[arg-type]
+def log_results(run: Run, results: Results, paths: Iterable[Path]) -> None:
+    left_out = {path.name for path in log_small_files(run, paths)}
+    if "metrics.json" in left_out:
+        run.log_json("metrics.json", as_records(metrics_of(results, by_series=False)))
+
+
+def log_small_files(run: Run, paths: Iterable[Path]) -> list[Path]:
+    """A large file gets only a tag that says where it is, and is returned. The page bounds its own size."""
+    large = []
+    for path in paths:
+        if path.suffix == ".html" or path.stat().st_size <= LARGEST_LOGGED:
+            run.log_files([path])
+        else:
+            run.set_tags({f"not_logged.{path.name}": path.resolve()})
+            large.append(path)
+    return large

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from pipeline.data import csv_text
 from pipeline.data.split_tables import AnyTables, SplitTables
 from pipeline.parallel import each
-from pipeline.scratch import AtHand, Kept, Scratch
+from pipeline.scratch import AtHand, Keep, Kept, Scratch
 
 _BLOCK = 2**19  # bytes of a piece's text that are kept, and later held, together
 
@@ -56,7 +56,7 @@ class CsvPiece:
     edges: np.ndarray
 
 
-def csv_piece(frame: pd.DataFrame, keys: pd.DataFrame, scratch: Scratch) -> CsvPiece:
+def csv_piece(frame: pd.DataFrame, keys: pd.DataFrame, keep: Keep) -> CsvPiece:
     """A worker's share of `write_pieces`: its part's rows, spelt as `write_csv` would.
 
     `keys` has, row for row, the leading sort keys by which the parts interleave, like `frame[["cutoff", "store"]]`.
@@ -68,9 +68,9 @@ def csv_piece(frame: pd.DataFrame, keys: pd.DataFrame, scratch: Scratch) -> CsvP
         lengths.append(length)
         waiting += text
         while len(waiting) >= _BLOCK:
-            blocks.append(scratch.keep(bytes(waiting[:_BLOCK])))
+            blocks.append(keep(bytes(waiting[:_BLOCK])))
             del waiting[:_BLOCK]
-    blocks.append(scratch.keep(bytes(waiting)))
+    blocks.append(keep(bytes(waiting)))
     begins = np.arange(len(frame)) == 0
     for _, key in keys.items():
         begins[1:] |= np.diff(pd.factorize(key)[0]) != 0
@@ -142,7 +142,7 @@ def _sales_piece(whole: set[str], scratch: Scratch, part: Kept[pd.DataFrame]) ->
     if "sold_out_at" in sales:
         times = sales["sold_out_at"]
         spelt["sold_out_at"] = times.map({hours: clock_time(hours) for hours in times.dropna().unique()})
-    return csv_piece(sales.assign(**spelt), sales.filter(["store"]), scratch)
+    return csv_piece(sales.assign(**spelt), sales.filter(["store"]), scratch.keep)
 
 
 def clock_time(hours: float) -> str:

@@ -1,10 +1,12 @@
 """What the orders of a back-test would have wasted, lost and earned, beside two simpler rules."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 
-def compare_rules(rows: pd.DataFrame, last_week: pd.Series, terms: pd.DataFrame) -> pd.DataFrame:
+def sum_outcomes(rows: pd.DataFrame, last_week: pd.Series, terms: pd.DataFrame) -> pd.DataFrame:
     """One row a `rule`, summed over the rows with an `order` and a `demand`. `terms` has each row's prices.
 
     Nothing is carried over to the next day. `profit` counts the priced products only, and is NaN if there are none.
@@ -30,8 +32,16 @@ def compare_rules(rows: pd.DataFrame, last_week: pd.Series, terms: pd.DataFrame)
                 "made": made.sum(),
                 "waste": (made - sold).sum(),
                 "lost_sales": (demand - sold).sum(),
-                "service_level": (made >= demand).mean(),
+                "served": (made >= demand).sum(),
+                "rows": len(made),
                 "profit": profit.sum(min_count=1),
             }
         )
     return pd.DataFrame(outcomes)
+
+
+def compare_rules(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """From the `sum_outcomes` of every part. `service_level` is the share of the rows on which enough was made."""
+    sums = pd.concat(parts).groupby("rule", sort=False, as_index=False).sum(min_count=1)
+    sums["service_level"] = sums["served"] / sums["rows"]
+    return sums[["rule", "made", "waste", "lost_sales", "service_level", "profit"]]

@@ -1,76 +1,114 @@
-"""Intervals for sums over days and over a store's products."""
+"""Intervals for sums over days and over a store's products.
+
+Summed bounds are right only if all errors move as one. Otherwise their spread and their skew about the mean are shrunk
+to those of a sum under a Gaussian copula, to first order. That needs no simulation, and of a total's terms only sums:
+of their bounds, and of the first three powers of their spreads. So a store's products may lie in several parts.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pipeline.data.shared_stores import merged, own_and_shared
 from pipeline.data.tables import id_columns
 from pipeline.decisions.distribution import mean_of
 from pipeline.model.closures import in_doubt
 from pipeline.model.dependence import SPANS, Dependence, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
+from pipeline.scratch import Kept
 
 ALL_PRODUCTS = ""
+_WHEN = ["cutoff", "start", "end"]
 
 
-def totals_of(
-    rows: pd.DataFrame, levels: tuple[int, ...], dependence: dict[pd.Timestamp, Dependence], last: pd.Series
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Totals:
     """Each series' first 7, 14 and 28 days, and all the days of a horizon beyond 14.
 
-    Each store's products are also taken together, on every day and over those days.
-    Gives the ids (`product` is blank for all together), `cutoff`, `start`, `end`, `days`, the quantiles, and the sum
-    of `demand` if the rows have it.
-    `last` gives the last day forecast from each cutoff; a longer total is left out.
+    Each store's products are also taken together, on every day and over those days. A table of totals has the ids
+    (`product` is blank for all together), `cutoff`, `start`, `end`, `days`, the quantiles, and the sum of `demand` if
+    the rows have it.
     """
-    keys = id_columns(rows)
-    rows = rows.assign(doubted=in_doubt(np.asarray(rows.get("chance_open", np.ones(len(rows))))))
-    correlation = pd.DataFrame([each.model_dump() for each in dependence.values()], index=list(dependence))
-    by, totals = [*keys, "cutoff", "start", "end"], []
-    horizon = (last - last.index).max().days
-    for days in [7, 14, *(sorted({min(28, horizon), horizon}) if horizon > 14 else [])]:
-        name = next(name for name, longest in SPANS.items() if days <= longest)
-        spanned = rows.assign(start=rows["cutoff"] + pd.Timedelta(days=1), end=rows["cutoff"] + pd.Timedelta(days=days))
-        chosen = (rows["horizon"] <= days) & (spanned["end"] <= last[rows["cutoff"]].to_numpy())
-        totals.append(_added(spanned[chosen], by, levels, correlation[name]))
-    if "product" in keys:
+
+    levels: tuple[int, ...]
+    dependence: dict[pd.Timestamp, Dependence]
+    last: pd.Series  # the last day forecast from each cutoff; a longer total is left out
+    shared: list[str]  # the stores whose products lie in several parts
+
+    def of_part(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The totals that these rows complete, and what they add to those of the `shared` stores."""
+        rows = rows.assign(doubted=in_doubt(np.asarray(rows.get("chance_open", np.ones(len(rows))))))
+        horizon, day = (self.last - self.last.index).max().days, pd.Timedelta(days=1)
+        last, spans = self.last[rows["cutoff"]].to_numpy(), []
+        for days in [7, 14, *(sorted({min(28, horizon), horizon}) if horizon > 14 else [])]:
+            name = next(name for name, longest in SPANS.items() if days <= longest)
+            spanned = rows.assign(start=rows["cutoff"] + day, end=rows["cutoff"] + days * day)
+            sums = self._sums(spanned[(rows["horizon"] <= days) & (spanned["end"] <= last)])
+            spans.append(self._finished(sums, self._correlation(name, sums)))
+        of_series = pd.concat(spans, ignore_index=True)
+        if "product" not in rows:
+            return _in_order(of_series), self._sums(of_series[:0])
+        terms = of_series, rows.assign(start=rows["date"], end=rows["date"])
+        sums = pd.concat([self._sums(each.assign(product=ALL_PRODUCTS)) for each in terms], ignore_index=True)
+        own, shared = own_and_shared(sums, self.shared)
+        return _in_order(pd.concat([of_series, self._of_stores(own)])), shared
+
+    def of_shared_stores(self, shares: Iterable[Kept[pd.DataFrame]]) -> pd.DataFrame:
+        return _in_order(self._of_stores(merged(shares, _added_up)))
+
+    def _of_stores(self, sums: pd.DataFrame) -> pd.DataFrame:
+        daily = self._correlation("products", sums)
         # Over several days chance averages out, and what lasts, like a turn of the season, is more often shared.
-        lasting = correlation["products"] + (1 - correlation["products"]) * correlation["fortnight"]
-        daily = rows.assign(start=rows["date"], end=rows["date"])
-        for parts, among in ((pd.concat(totals), lasting), (daily, correlation["products"])):
-            totals.append(_added(parts.assign(product=ALL_PRODUCTS), by, levels, among))
-    table = pd.concat(totals, ignore_index=True).drop(columns="doubted")
-    table.insert(len(by), "days", (table["end"] - table["start"]).dt.days + 1)
-    return table.sort_values([*keys, "cutoff", "days", "start"], ignore_index=True)
+        lasting = daily + (1 - daily) * self._correlation("fortnight", sums)
+        return self._finished(sums, np.where(sums["start"] == sums["end"], daily, lasting))
+
+    def _correlation(self, name: str, sums: pd.DataFrame) -> np.ndarray:
+        by_cutoff = pd.Series({cutoff: getattr(each, name) for cutoff, each in self.dependence.items()})
+        return by_cutoff[sums["cutoff"]].to_numpy()
+
+    def _sums(self, terms: pd.DataFrame) -> pd.DataFrame:
+        columns = list(quantile_columns(self.levels))
+        spread = spread_of(terms[columns].to_numpy(float), alphas_of(self.levels))
+        powers = {f"spread_{power}": spread**power for power in (1, 2, 3)}
+        kept = terms[[*id_columns(terms), *_WHEN, *columns, *terms.filter(["demand"])]]
+        return _added_up(kept.assign(**powers, in_doubt=spread * terms["doubted"], fractions=terms["median"] % 1))
+
+    def _finished(self, sums: pd.DataFrame, usual: np.ndarray) -> pd.DataFrame:
+        columns = list(quantile_columns(self.levels))
+        spreads = sums[["spread_1", "spread_2", "spread_3"]].to_numpy(float)
+        # Terms in doubt share one question, whether the store opens, so among them the errors move as one.
+        doubt = sums["in_doubt"].to_numpy() / np.maximum(spreads[:, 0], 1e-12)
+        correlation = usual + (1 - usual) * doubt**2
+        quantiles = add_up(sums[columns].to_numpy(float), spreads, alphas_of(self.levels), correlation)
+        # Small counts are forecast in whole units, and a lower bound of 0.3 would exclude a week without a sale.
+        quantiles = np.where(sums[["fractions"]] == 0, quantiles.round(), quantiles.round(4))
+        table = sums[[*id_columns(sums), *_WHEN]].assign(days=(sums["end"] - sums["start"]).dt.days + 1)
+        return table.assign(**dict(zip(columns, quantiles.T, strict=True)), **sums.filter(["demand"]), doubted=doubt)
 
 
-def add_up(bounds: np.ndarray, alphas: np.ndarray, total: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-    """[total, quantile] from `bounds`, [part, quantile], the number of each part's `total`, and [total] correlations.
-
-    Summed bounds are right only if all errors move as one. Otherwise their spread and their skew about the mean are
-    shrunk to those of a sum under a Gaussian copula, to first order, which needs no simulation.
-    """
-    spread = spread_of(bounds, alphas)
-    weight = spread / np.maximum(np.bincount(total, spread), 1e-12)[total]
-    with_total = correlation[total] + (1 - correlation[total]) * weight  # each part's covariance with its total
-    variance = np.bincount(total, weight * with_total)[:, None]
-    skew = np.bincount(total, weight * with_total**2)[:, None] / np.maximum(variance, 1e-12)
-    summed = np.stack([np.bincount(total, bound) for bound in bounds.T], axis=1)
+def add_up(summed: np.ndarray, spreads: np.ndarray, alphas: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """[total, quantile] from the sums of the terms' bounds, and the [total, 3] sums of the powers of their spreads."""
+    # A term weighs by its share of the spread, and its covariance with its total is shared + own × its weight.
+    weights, squares, cubes = (spreads / np.maximum(spreads[:, :1], 1e-12) ** np.arange(1, 4)).T[..., None]
+    shared, own = correlation[:, None], 1 - correlation[:, None]
+    variance = np.maximum(shared * weights + own * squares, 0)
+    skew = (shared**2 * weights + 2 * shared * own * squares + own**2 * cubes) / np.maximum(variance, 1e-12)
     mean, mirrored = mean_of(summed, alphas)[:, None], summed[:, ::-1]
     quantiles = mean + np.sqrt(variance) * (summed - mirrored) / 2 + skew * ((summed + mirrored) / 2 - mean)
     return np.maximum(quantiles, 0)
 
 
-def _added(parts: pd.DataFrame, by: list[str], levels: tuple[int, ...], correlation: pd.Series) -> pd.DataFrame:
-    columns, total = list(quantile_columns(levels)), parts.groupby(by).ngroup().to_numpy()
-    table = parts[by].iloc[np.unique(total, return_index=True)[1]].reset_index(drop=True)
-    bounds = parts[columns].to_numpy(float)
-    # Parts in doubt share one question, whether the store opens, so among them the errors move as one.
-    spread = spread_of(bounds, alphas_of(levels))
-    doubt = np.bincount(total, spread * parts["doubted"]) / np.maximum(np.bincount(total, spread), 1e-12)
-    usual = correlation[table["cutoff"]].to_numpy()
-    quantiles = add_up(bounds, alphas_of(levels), total, usual + (1 - usual) * doubt**2)
-    # Small counts are forecast in whole units, and a lower bound of 0.3 would exclude a week without a sale.
-    counted = np.bincount(total, parts["median"] % 1)[:, None] == 0
-    table[columns] = np.where(counted, quantiles.round(), quantiles.round(4))
-    table["doubted"] = doubt
-    return table.assign(demand=np.bincount(total, parts["demand"])) if "demand" in parts else table
+def _added_up(terms: pd.DataFrame) -> pd.DataFrame:
+    by = [*id_columns(terms), *_WHEN]
+    total = terms.groupby(by).ngroup().to_numpy()
+    table = terms[by].iloc[np.unique(total, return_index=True)[1]].reset_index(drop=True)
+    return table.assign(
+        **{name: np.bincount(total, values).astype(float) for name, values in terms.drop(columns=by).items()}
+    )
+
+
+def _in_order(totals: pd.DataFrame) -> pd.DataFrame:
+    order = [*id_columns(totals), "cutoff", "days", "start"]
+    return totals.drop(columns="doubted").sort_values(order, ignore_index=True)

@@ -10,10 +10,9 @@ QUIET_DAYS = 28
 
 def discontinued(panel: Panel) -> np.ndarray:
     """[series]: no sale on any of its store's last `QUIET_DAYS` days of trade."""
-    sold = panel.sales > 0
-    traded = pd.DataFrame(sold).groupby(panel.store_of).transform("any").to_numpy(bool)
-    recent = np.cumsum(traded[:, ::-1], axis=1)[:, ::-1] <= QUIET_DAYS
-    return (sold & recent).sum(axis=1) == 0
+    traded = panel.store_totals[0] > 0
+    recent = np.cumsum(traded[:, ::-1], axis=1, dtype=np.int32)[:, ::-1] <= QUIET_DAYS
+    return ~((panel.sales > 0) & recent[panel.store_of]).any(axis=1)
 
 
 def without_idle_days(rows: pd.DataFrame, gone: np.ndarray) -> pd.DataFrame:

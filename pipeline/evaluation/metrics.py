@@ -1,7 +1,8 @@
-"""Scores for each row first, then their means over any grouping. docs/outputs.md defines each one."""
+"""Scores for each row first, then their sums in each part, then their means. docs/outputs.md defines each one."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,31 @@ _LABELS = ("store", "product", "cutoff", "date", "horizon", "weekday", "special"
 _SCALE_DAYS = 364
 _BAND_CONFIDENCE = 0.95
 _BLOCKS_WANTED = 8
+
+
+@dataclass(frozen=True)
+class Period:
+    """The first and the last day scored, and the longest horizon."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    horizon: int
+
+    def blocks(self, dates: pd.Series) -> np.ndarray:
+        """Numbers stretches of days, long enough to hold the errors that one cutoff or one odd week has in common."""
+        days = (self.last - self.first).days + 1 if len(dates) else 0
+        return (dates - self.first).dt.days.to_numpy() // np.clip(days // _BLOCKS_WANTED, 1, max(7, self.horizon))
+
+
+@dataclass(frozen=True)
+class ScoreSums:
+    """The tables have a row for each group and day. `cells` has the columns `by` and the `date`."""
+
+    by: list[str]
+    cells: pd.DataFrame
+    sums: pd.DataFrame
+    counts: pd.DataFrame
+    horizon: int
 
 
 def headline_of(summary: pd.Series, levels: Sequence[int]) -> dict[str, float]:
@@ -56,8 +82,13 @@ def cover_gap(inside: Mapping[int, pd.Series]) -> pd.Series:
     return pd.DataFrame({level: share - level / 100 for level, share in inside.items()}).abs().mean(axis=1)
 
 
-def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | None = None) -> pd.DataFrame:
-    """Scores the bounds against `demand`; NaN where either is unknown. With each row's `scale`, adds `scaled_loss`."""
+def score_rows(
+    rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | None = None, sell_outs: bool = False
+) -> pd.DataFrame:
+    """Scores the bounds against `demand`; NaN where either is unknown. With each row's `scale`, adds `scaled_loss`.
+
+    `sell_outs` asks for the scores of sold-out days even if these rows have none, as those of another part do.
+    """
     demand = rows["demand"].to_numpy(float)
     loss, inside = loss_and_inside(rows, levels)
     excess = rows["median"].to_numpy(float) - demand
@@ -78,7 +109,7 @@ def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | No
             "interval_score": upper - lower + 200 / (100 - level) * missed_by,
         }
         scores |= {f"{name}_{level}": values + unknown for name, values in at_level.items()}
-        if "sold_out" in rows and rows["sold_out"].any():
+        if sell_outs or ("sold_out" in rows and rows["sold_out"].any()):
             # All that is certain of a sold-out day is that demand was no less than sales.
             sold, sold_out = rows["actual"].to_numpy(float), rows["sold_out"].to_numpy(bool)
             least, most = ~sold_out & (lower <= sold) & (sold <= upper), (sold_out | (lower <= sold)) & (sold <= upper)
@@ -90,24 +121,44 @@ def score_rows(rows: pd.DataFrame, levels: Sequence[int], scale: np.ndarray | No
 
 def summarise(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each group: the columns `by`, the number of `rows` scored, and the mean of each score."""
-    group = _numbered(scores, by)
-    first = np.unique(group, return_index=True)[1]
-    means = scores.drop(columns=[*_LABELS, *by], errors="ignore").groupby(group).mean()
-    summary = {"rows": np.bincount(group, scores["demand"].notna()).astype(int)} | dict(means.items())
+    return summarise_sums([sum_scores(scores, by)])
+
+
+def sum_scores(scores: pd.DataFrame, by: Sequence[str] = ()) -> ScoreSums:
+    """One part's share of a summary. No series may have rows in another part."""
+    values = scores.drop(columns=[*_LABELS, *by], errors="ignore")
+    cell = _numbered(scores, [*by, "date"])
+    sums, counts = values.groupby(cell).sum(), values.groupby(cell).count()
     if "scaled_loss" in scores:  # each series counts alike, however many days it has
-        of_series = scores["scaled_loss"].groupby([group, _numbered(scores, id_columns(scores))]).mean()
-        summary["scaled_loss"] = of_series.groupby(level=0).mean()
-    block, levels, least_gaps = _blocks(scores), levels_of(means, "inside"), {}
+        loss = scores["scaled_loss"]
+        days = loss.groupby(_numbered(scores, list(dict.fromkeys([*by, *id_columns(scores)])))).transform("count")
+        weight = loss.notna() / days.clip(lower=1)
+        sums["scaled_loss"], counts["scaled_loss"] = (loss * weight).groupby(cell).sum(), weight.groupby(cell).sum()
+    cells = scores[[*by, "date"]].iloc[np.unique(cell, return_index=True)[1]]
+    return ScoreSums(list(by), cells, sums, counts, int(scores["horizon"].to_numpy().max(initial=0)))
+
+
+def summarise_sums(parts: Sequence[ScoreSums], period: Period | None = None) -> pd.DataFrame:
+    """What `summarise` makes of the scores of all `parts`. Give the `period` if further groups are in other parts."""
+    by = parts[0].by
+    cells, sums, counts = (
+        pd.concat([getattr(part, table) for part in parts], ignore_index=True) for table in ("cells", "sums", "counts")
+    )
+    period = period or Period(cells["date"].min(), cells["date"].max(), max(part.horizon for part in parts))
+    group, block = _numbered(cells, by), period.blocks(cells["date"])
+    first, scored = np.unique(group, return_index=True)[1], counts.groupby(group).sum()
+    means = sums.groupby(group).sum() / scored.where(scored > 0)
+    summary, levels, least_gaps = {"rows": scored["demand"]} | dict(means.items()), levels_of(means, "inside"), {}
     for level in levels:
         for share in ("inside", "coverage"):
-            band = _coverage_band(scores[f"{share}_{level}"].to_numpy(), group, block)
+            band = _coverage_band(sums[f"{share}_{level}"], counts[f"{share}_{level}"], group, block)
             summary[f"{share}_low_{level}"], summary[f"{share}_high_{level}"] = band
         # The lenient measure counts an outcome on a bound on whichever side suits it.
         surplus = means[f"coverage_{level}"] - level / 100
         least_gaps[level] = np.maximum(surplus - means[f"on_bound_{level}"], -surplus).clip(lower=0)
     summary["cover_gap"] = cover_gap({level: means[f"inside_{level}"] for level in levels})
     summary["coverage_error"] = pd.DataFrame(least_gaps).mean(axis=1)
-    return pd.concat([scores[list(by)].iloc[first].reset_index(drop=True), pd.DataFrame(summary)], axis=1)
+    return pd.concat([cells[by].iloc[first].reset_index(drop=True), pd.DataFrame(summary)], axis=1)
 
 
 def series_scales(sales: np.ndarray) -> np.ndarray:
@@ -127,19 +178,14 @@ def _numbered(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
     return table.groupby(list(columns)).ngroup().to_numpy() if columns else np.zeros(len(table), int)
 
 
-def _blocks(scores: pd.DataFrame) -> np.ndarray:
-    """Numbers stretches of days, long enough to hold the errors that one cutoff or one odd week has in common."""
-    day = (scores["date"] - scores["date"].min()).dt.days.to_numpy()
-    longest = max(7, scores["horizon"].to_numpy().max(initial=0))
-    return day // np.clip((day.max(initial=0) + 1) // _BLOCKS_WANTED, 1, longest)
-
-
-def _coverage_band(inside: np.ndarray, group: np.ndarray, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _coverage_band(
+    inside: pd.Series, scored: pd.Series, group: np.ndarray, block: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Wilson's interval for each group, on the number of independent rows that its scatter between blocks implies."""
     shape = group.max(initial=-1) + 1, block.max(initial=0) + 1
     cell, size = group * shape[1] + block, shape[0] * shape[1]
-    counts = np.bincount(cell, ~np.isnan(inside), size).reshape(shape)
-    hits = np.bincount(cell, np.nan_to_num(inside), size).reshape(shape)
+    counts = np.bincount(cell, scored, size).reshape(shape)
+    hits = np.bincount(cell, inside, size).reshape(shape)
     rows, blocks = counts.sum(axis=1), (counts > 0).sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = hits.sum(axis=1) / rows

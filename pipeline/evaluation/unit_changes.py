@@ -9,7 +9,7 @@ from pipeline.data.panel import Panel
 from pipeline.features.anomalies import quantiles_without_gaps
 
 RECENT_DAYS = 28
-_SEARCHED_DAYS = 182  # a week in cents lifts the forecasts for about this long
+SEARCHED_DAYS = 182  # a week in cents lifts the forecasts for about this long
 _EARLIER_DAYS, _FEWEST_EARLIER = 364, 14
 _FACTOR = 20  # no season or promotion goes this far beyond a series' strong or weak days
 _EVIDENCE = 2 * np.log(30)  # three such days, or two that are well beyond it. One may be a bulk order.
@@ -46,7 +46,7 @@ def _in_part(panel: Panel) -> UnitChanges:
     recent = max(stop - RECENT_DAYS, stop // 2)
     earlier = panel.sales[:, max(recent - _EARLIER_DAYS, 0) : max(recent, 1)]
     weak, usual, strong, count = quantiles_without_gaps(np.where(earlier > 0, earlier, np.nan), 0.05, 0.5, 0.9)
-    days = np.arange(max(stop - _SEARCHED_DAYS, 0), stop)
+    days = np.arange(max(stop - SEARCHED_DAYS, 0), stop)
     explained = (panel.special.event[:, days] > 0) | panel.special.declared_anomaly[:, days]
     sold = panel.sales[:, days]
     sold = np.where((sold > 0) & ~explained[panel.store_of] & (count >= _FEWEST_EARLIER)[:, None], sold, np.nan)

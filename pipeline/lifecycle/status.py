@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import pandas as pd
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.data.laying_out import build_panel
-from pipeline.data.panel import Panel
-from pipeline.data.tables import Tables
+from pipeline.data.split_tables import AnyTables
 from pipeline.evaluation.freshness import missing_days
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued
+from pipeline.evaluation.track_record import of_sample, sampled
 from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.lifecycle.champion import InService
 from pipeline.lifecycle.inheritance import within_reach
@@ -34,7 +35,7 @@ class Status:
         return "\n".join([*facts, "", *(attention if self.attention else ["Nothing needs attention."])])
 
 
-def recent_scores(store: ForecastStore, panel: Panel, settings: Settings) -> pd.DataFrame:
+def recent_scores(store: ForecastStore, panel: AnyPanel, settings: Settings) -> pd.DataFrame:
     """The `rolling_scores` of the issued forecasts for the last days; empty if none has met its sales.
 
     A forecast counts for two weeks, or until the next one if that is later. Otherwise forecasts from before a change
@@ -48,14 +49,15 @@ def recent_scores(store: ForecastStore, panel: Panel, settings: Settings) -> pd.
     }
     if not ends:
         return pd.DataFrame()
-    read = ((store.read(cutoff), end) for cutoff, end in ends.items() if end >= first)
-    issued = (rows[rows["date"] <= end] for rows, end in read)
-    scores = rolling_scores(score_issued(issued, panel, settings), settings)
+    sample, read = sampled(store, panel, settings)
+    stored = ((read(cutoff), end) for cutoff, end in ends.items() if end >= first)
+    issued = (rows[rows["date"] <= end] for rows, end in stored)
+    scores = rolling_scores(score_issued(issued, sample, settings), settings)
     return scores[scores.index > panel.cutoff - pd.Timedelta(days=DAYS_SHOWN)]
 
 
 def assess(
-    tables: Tables | None,
+    tables: AnyTables | None,
     settings: Settings,
     found: InService,
     versions: Versions,
@@ -80,7 +82,7 @@ def assess(
 
 
 def _champion(
-    tables: Tables | None, settings: Settings, found: InService, versions: Versions, today: pd.Timestamp
+    tables: AnyTables | None, settings: Settings, found: InService, versions: Versions, today: pd.Timestamp
 ) -> Status:
     if found.champion is None:
         return Status({"Champion": "none"}, [found.loss or "There is no champion. `bandcast run` trains one."])
@@ -97,7 +99,7 @@ def _champion(
     return Status({"Champion": fact}, [*attention, *within_reach(settings, found.champion.model)[1]])
 
 
-def _sales(tables: Tables | None, settings: Settings, today: pd.Timestamp) -> Status:
+def _sales(tables: AnyTables | None, settings: Settings, today: pd.Timestamp) -> Status:
     if tables is None:
         return Status({"Last sales": "unknown"}, [])
     attention = find_unit_changes(build_panel(tables, settings)).warnings
@@ -106,7 +108,7 @@ def _sales(tables: Tables | None, settings: Settings, today: pd.Timestamp) -> St
     return Status({"Last sales": _dated(tables.last_sale, today)}, attention)
 
 
-def _forecast(tables: Tables | None, store: ForecastStore, today: pd.Timestamp) -> Status:
+def _forecast(tables: AnyTables | None, store: ForecastStore, today: pd.Timestamp) -> Status:
     cutoffs = [day for day in store.cutoffs() if tables is None or day <= latest_possible(tables, today)]
     if not cutoffs:
         return Status({"Last forecast": "none"}, ["No forecast has been issued. `bandcast forecast` makes one."])
@@ -116,12 +118,12 @@ def _forecast(tables: Tables | None, store: ForecastStore, today: pd.Timestamp) 
     return Status({"Last forecast": f"cutoff {_dated(last, today)}, by version {store.version_at(last)}"}, attention)
 
 
-def _coverage(tables: Tables | None, settings: Settings, store: ForecastStore) -> Status:
-    scores = pd.DataFrame() if tables is None else recent_scores(store, build_panel(tables, settings), settings)
-    if scores.empty:
+def _coverage(tables: AnyTables | None, settings: Settings, store: ForecastStore) -> Status:
+    panel = None if tables is None else build_panel(tables, settings)
+    if panel is None or (scores := recent_scores(store, panel, settings)).empty:
         return Status({"Coverage": "no recent forecast has met its sales"}, [])
     covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
-    fact = f"{covered}, over {scores['days'].iloc[-1]} day(s) up to {scores.index[-1]:%F}"
+    fact = f"{covered}, over {scores['days'].iloc[-1]} day(s) up to {scores.index[-1]:%F}{of_sample(panel, settings)}"
     drift = current_drift(scores, settings)
     return Status({"Coverage": fact}, [drift.describe(str(settings.name))] if drift else [])
 

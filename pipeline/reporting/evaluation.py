@@ -1,24 +1,29 @@
 """Everything that a back-test shows, worked out once for the files, the page and the console."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
-from pipeline.data.panel import Panel
-from pipeline.decisions.orders import terms_of_rows, with_orders
+from pipeline.data.any_panel import AnyPanel, joined_rows
+from pipeline.data.shared_stores import merged, shared_stores
+from pipeline.data.tables import ID_COLUMNS
+from pipeline.decisions.orders import order_terms
 from pipeline.decisions.outcomes import compare_rules
-from pipeline.decisions.totals import ALL_PRODUCTS, totals_of
+from pipeline.decisions.totals import Totals
 from pipeline.errors import InputError
-from pipeline.evaluation.backtest import Backtest
-from pipeline.evaluation.baseline import baseline_for
-from pipeline.evaluation.closures import score_closures
-from pipeline.evaluation.metrics import headline_of, row_scales, score_rows, summarise
+from pipeline.evaluation.backtest import Backtest, Tested
+from pipeline.evaluation.closures import closure_scores, merge_store_days, sum_closures
+from pipeline.evaluation.metrics import Period, headline_of, summarise_sums
+from pipeline.parallel import each
+from pipeline.reporting.metrics_file import as_records
+from pipeline.reporting.part_scores import GROUPINGS, PartScores, Scorer
+from pipeline.scratch import Kept
 from pipeline.settings import DEFAULT_HORIZON, Settings
 
 METRICS_VERSION = 1
-_SLICES = {"by_horizon": ["horizon"], "by_weekday": ["weekday"], "by_weeks_ahead": ["weeks_ahead"]}
+_SLICES = "by_horizon", "by_weekday", "by_weeks_ahead"
 
 
 @dataclass(frozen=True)
@@ -27,14 +32,22 @@ class Evaluation:
 
     levels: tuple[int, ...]
     backtest: Backtest
-    rows: pd.DataFrame  # the back-test's, with `order` where there is one
+    parts: list[Kept[pd.DataFrame]]  # the rows of backtest.csv
+    period: Period
+    sold_out: float  # the share of the rows
     model: dict[str, pd.DataFrame]
     baseline: dict[str, pd.DataFrame]
     uncalibrated: dict[str, pd.DataFrame]
+    still_sold: pd.Series | None  # without the products that are no longer sold, if that leaves some rows but not all
     totals: pd.DataFrame
     orders: pd.DataFrame | None
     assumed_prices: bool
     closures: dict[str, float | None]
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Of all parts at once."""
+        return joined_rows((part.load() for part in self.parts), ["cutoff", *ID_COLUMNS, "horizon"])
 
     @property
     def overall(self) -> pd.Series:
@@ -54,81 +67,96 @@ class Evaluation:
     @property
     def metrics(self) -> dict[str, Any]:
         """The content of metrics.json."""
-        orders = self.orders
+        return as_records(self.metric_tables())
+
+    def metric_tables(self, by_series: bool = True) -> dict[str, Any]:
+        """The same with tables in place of the lists of records."""
+
+        def groupings(summaries: dict[str, pd.DataFrame]) -> dict[str, Any]:
+            kept = {name: table for name, table in summaries.items() if by_series or name != "by_series"}
+            return kept | {"overall": as_records(summaries["overall"])[0]}
+
         return {
             "version": METRICS_VERSION,
-            "start": f"{self.rows['date'].min():%Y-%m-%d}",
-            "end": f"{self.rows['date'].max():%Y-%m-%d}",
+            "start": f"{self.period.first:%Y-%m-%d}",
+            "end": f"{self.period.last:%Y-%m-%d}",
             "levels": list(self.levels),
             "gain_over_baseline": self.gain,
-            **_groupings(self.model),
-            "baseline": _groupings(self.baseline),
-            "uncalibrated": _groupings(self.uncalibrated),
+            **groupings(self.model),
+            "baseline": groupings(self.baseline),
+            "uncalibrated": groupings(self.uncalibrated),
             "closures": self.closures,
-            "totals": _records(self.totals),
-            "orders": None if orders is None else {"assumed_prices": self.assumed_prices, "rules": _records(orders)},
+            "totals": self.totals,
+            "orders": None if self.orders is None else {"assumed_prices": self.assumed_prices, "rules": self.orders},
         }
 
 
-def evaluate(panel: Panel, settings: Settings, backtest: Backtest) -> Evaluation:
+def evaluate(panel: AnyPanel, settings: Settings, backtest: Backtest) -> Evaluation:
     """`panel` is the one that was back-tested, uncut."""
-    if backtest.rows["demand"].isna().all():
-        first, last = backtest.forecasts["date"].min(), backtest.forecasts["date"].max()
-        raise InputError(
-            f"sales: no day from {first:%Y-%m-%d} to {last:%Y-%m-%d} has sales to score the back-test on. "
-            "Choose another period with --start and --days."
-        )
-    rows, levels = with_orders(backtest.rows, panel, settings), settings.levels
-    baseline = baseline_for(panel, settings, backtest.rows)
-    tested, sliced = backtest.parts[0].load(), backtest.slices and backtest.slices[1][0].load()
-    slice_baseline = sliced and baseline_for(panel, settings, sliced.rows)
-    groupings = {"overall": [], **_SLICES, "by_special_day": ["special"], "by_series": panel.keys}
-    if settings.horizon <= DEFAULT_HORIZON:
-        del groupings["by_weeks_ahead"]
-    ahead = [name for name in ("by_horizon", "by_weeks_ahead") if name in groupings]
+    scorer, sold_out = _scorer(panel, settings, backtest)
+    names = [name for name in GROUPINGS if name != "by_weeks_ahead" or settings.horizon > DEFAULT_HORIZON]
+    sums = []
+    if backtest.slices:
+        sliced, tested = backtest.slices
+        work = partial(scorer.score_slices, [name for name in names if name in _SLICES])
+        sums = list(filter(None, sliced.map("Scoring by horizon and by weekday", work, tested).values()))
+    work_on_all = partial(scorer.score_part, [name for name in names if not sums or name not in _SLICES])
+    parts = list(filter(None, panel.map("Scoring the back-test", work_on_all, backtest.parts).values()))
+    sums += [part.sums for part in parts]
 
-    def scored(forecasts: pd.DataFrame) -> pd.DataFrame:
-        scores = score_rows(forecasts, levels, row_scales(panel, forecasts, rows["cutoff"].min()))
-        return scores.assign(weeks_ahead=(scores["horizon"] + 6) // 7)
+    def summaries(forecaster: str) -> dict[str, pd.DataFrame]:
+        shares = {name: [part[forecaster, name] for part in sums if (forecaster, name) in part] for name in names}
+        found = {name: summarise_sums(own) for name, own in shares.items() if own}
+        if forecaster in parts[0].by_series:
+            found["by_series"] = joined_rows((part.by_series[forecaster] for part in parts), list(ID_COLUMNS))
+        return found
 
-    def summaries(main: pd.DataFrame, sliced: pd.DataFrame | None, names: Iterable[str]) -> dict[str, pd.DataFrame]:
-        scores = scored(main)
-        slice_scores = scores if sliced is None or sliced.empty else scored(sliced)
-        return {name: summarise(slice_scores if name in _SLICES else scores, groupings[name]) for name in names}
-
-    ordered = "order" in rows and rows["order"].notna().any()
+    model, orders = summaries("model"), [part.orders for part in parts if part.orders is not None]
+    still_sold = summarise_sums([part.still_sold for part in parts])
+    shared_totals = scorer.totals.of_shared_stores(part.shared_totals for part in parts)
     return Evaluation(
-        levels=levels,
+        levels=settings.levels,
         backtest=backtest,
-        rows=rows,
-        model=summaries(rows, sliced and sliced.rows, groupings),
-        baseline=summaries(baseline, slice_baseline, groupings),
-        uncalibrated=summaries(tested.uncalibrated, sliced and sliced.uncalibrated, ["overall", *ahead]),
-        totals=score_totals(backtest, settings),
-        orders=compare_rules(rows, baseline["median"], terms_of_rows(rows, panel, settings)) if ordered else None,
+        parts=[part.rows for part in parts],
+        period=scorer.period,
+        sold_out=sold_out,
+        model=model,
+        baseline=summaries("baseline"),
+        uncalibrated=summaries("uncalibrated"),
+        still_sold=still_sold.iloc[0] if 0 < still_sold["rows"].sum() < model["overall"]["rows"].sum() else None,
+        totals=summarise_sums([*(part.totals for part in parts), scorer.score_totals(shared_totals)]),
+        orders=compare_rules(orders) if orders else None,
         assumed_prices=settings.orders.assumed_prices,
-        closures=score_closures(backtest.forecasts, panel),
+        closures=_closures(parts),
     )
 
 
-def score_totals(backtest: Backtest, settings: Settings) -> pd.DataFrame:
-    """A summary for each kind of total: `of` a series or a store, over `days`. Only recorded days are summed."""
-    known = backtest.rows[backtest.rows["demand"].notna()]
-    totals = totals_of(
-        known, settings.all_levels, backtest.dependence, backtest.forecasts.groupby("cutoff")["date"].max()
+def _scorer(panel: AnyPanel, settings: Settings, backtest: Backtest) -> tuple[Scorer, float]:
+    """With the share of the rows that sold out."""
+    days = pd.concat(each("Surveying the back-test", _days_of, list(backtest.parts.values()))).reset_index()
+    if not days["scored"].any():
+        raise InputError(
+            f"sales: no day from {days['date'].min():%Y-%m-%d} to {days['date'].max():%Y-%m-%d} has sales to score the "
+            "back-test on. Choose another period with --start and --days."
+        )
+    recorded = days[days["rows"] > 0]
+    period = Period(recorded["date"].min(), recorded["date"].max(), int(recorded["horizon"].max()))
+    totals = Totals(
+        settings.all_levels, backtest.dependence, days.groupby("cutoff")["date"].max(), shared_stores(panel)
     )
-    scores = score_rows(totals.assign(date=totals["end"], horizon=totals["days"]), settings.levels)
-    together = totals["product"] == ALL_PRODUCTS if "product" in totals else pd.Series(False, totals.index)
-    return summarise(
-        scores.assign(of=together.map({True: "store", False: "series"}), days=totals["days"]), ["of", "days"]
+    sold_out, terms = float(days["sold_out"].sum() / days["rows"].sum()), order_terms(panel, settings)
+    return Scorer(settings, period, recorded["cutoff"].min(), sold_out > 0, terms, totals, panel.keep), sold_out
+
+
+def _days_of(part: Kept[Tested]) -> pd.DataFrame:
+    """For each day that was forecast: how many `rows` it has, and how many of them can be `scored` or `sold_out`."""
+    tested, by = part.load(), ["cutoff", "date", "horizon"]
+    counts = tested.rows.groupby(by).agg(
+        rows=("demand", "size"), scored=("demand", "count"), sold_out=("sold_out", "sum")
     )
+    return counts.reindex(tested.forecasts.groupby(by).size().index, fill_value=0)
 
 
-def _groupings(summaries: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    records = {name: _records(summary) for name, summary in summaries.items()}
-    return records | {"overall": records["overall"][0]}
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    cells = table.round(6).astype(object).where(table.notna(), None).to_numpy().tolist()
-    return [dict(zip(table.columns, row, strict=True)) for row in cells]
+def _closures(parts: list[PartScores]) -> dict[str, float | None]:
+    shared = merged((part.shared_days for part in parts), merge_store_days)
+    return closure_scores([*(part.closures for part in parts), sum_closures(shared)])

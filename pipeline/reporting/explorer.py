@@ -6,16 +6,17 @@ import numpy as np
 
 from pipeline.model.closures import in_doubt
 from pipeline.reporting import wording
+from pipeline.reporting.evaluation import Evaluation
 from pipeline.reporting.plan import no_longer_sold
-from pipeline.reporting.results import Outlook, Results
+from pipeline.reporting.selection import Selection
 from pipeline.reporting.timeline import Timeline
 
 _MISSING = -1
 
 
-def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
+def explorer_data(selection: Selection, timeline: Timeline, evaluation: Evaluation | None) -> dict[str, Any]:
     """Days count from `start`. To keep the page small, `sales` and `bounds` are whole multiples of a series' `unit`."""
-    panel, level, labels = results.panel, wording.main_level(timeline.levels), wording.series_labels(results.panel)
+    panel, level, labels = selection.panel, wording.main_level(timeline.levels), wording.series_labels(selection.panel)
     unit = 10.0**-timeline.decimals
     first_forecast = int(np.isnan(timeline.bounds["median"]).all(axis=0).argmin())
 
@@ -35,8 +36,9 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
         }
         for index, label in enumerate(labels)
     ]
-    if results.evaluation:
-        scores = results.evaluation.model["by_series"].query("rows > 0")
+    if evaluation:
+        scores = evaluation.model["by_series"]
+        scores = scores[(scores["rows"] > 0) & (panel.series_of(scores) >= 0)]
         for index, coverage in zip(panel.series_of(scores), scores[f"inside_{level}"], strict=True):
             series[index]["coverage"] = round(coverage, 3)
     return {
@@ -48,21 +50,22 @@ def explorer_data(results: Results, timeline: Timeline) -> dict[str, Any]:
         "level": level,
         "shown": timeline.largest,
         "order": sorted(range(len(labels)), key=lambda index: wording.natural_order(labels[index])),
-        "gone": np.flatnonzero(no_longer_sold(results)).tolist(),
+        "gone": np.flatnonzero(no_longer_sold(selection)).tolist(),
         "names": panel.special.names,
-        "stores": _stores(results, timeline),
-        "effects": _add_coming_days(series, results, results.outlook, level) if results.outlook else {},
+        "stores": _stores(selection, timeline),
+        "effects": _add_coming_days(series, selection, level) if len(selection.coming) else {},
         "series": series,
     }
 
 
-def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
+def _stores(selection: Selection, timeline: Timeline) -> list[dict[str, Any]]:
     """Each store's `events` and coming `periods` as {day: name's index}, and `anomalies` as [first day, last day]."""
-    special, stores = results.panel.special, results.panel.stores["store"]
+    special, stores = selection.panel.special, selection.panel.stores["store"]
     events, periods = special.event[:, timeline.days], special.period[:, timeline.days]
     periods[:, : timeline.first_ahead] = 0
     anomalies: dict[str, list[list[int]]] = {store: [] for store in stores}
-    for store, start, end in results.anomalies[results.anomalies["end"] >= timeline.dates[0]].itertuples(index=False):
+    found = selection.anomalies[selection.anomalies["store"].isin(stores)]
+    for store, start, end in found[found["end"] >= timeline.dates[0]].itertuples(index=False):
         anomalies[store].append([(date - timeline.dates[0]).days for date in (start, end)])
 
     def by_day(codes: np.ndarray) -> dict[int, int]:
@@ -74,12 +77,12 @@ def _stores(results: Results, timeline: Timeline) -> list[dict[str, Any]]:
     ]
 
 
-def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Outlook, level: int) -> dict[str, str]:
+def _add_coming_days(series: list[dict[str, Any]], selection: Selection, level: int) -> dict[str, str]:
     """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are.
 
     `doubts` has the chance of opening in percent, for the steps on which that is in doubt.
     """
-    panel, rows = results.panel, outlook.rows.sort_values("horizon")
+    panel, rows = selection.panel, selection.coming.sort_values("horizon")
     known = " and ".join(panel.known).replace("_", " ")
     headings = {"calendar": "calendar", "weather": "weather", "known_ahead": known}
     effects = {name: heading for name, heading in headings.items() if name in rows and rows[name].any()}
@@ -92,8 +95,8 @@ def _add_coming_days(series: list[dict[str, Any]], results: Results, outlook: Ou
             int(step): round(100 * chance[own[step]]) for step in np.flatnonzero(in_doubt(chance[own]))
         }
         series[index]["totals"] = []
-    totals = outlook.totals[["days", "median", f"lower_{level}", f"upper_{level}"]].round(2).to_numpy().tolist()
-    for index, total in zip(panel.series_of(outlook.totals), totals, strict=True):
+    totals = selection.totals[["days", "median", f"lower_{level}", f"upper_{level}"]].round(2).to_numpy().tolist()
+    for index, total in zip(panel.series_of(selection.totals), totals, strict=True):
         if index >= 0:
             series[index]["totals"].append(total)
     return effects

@@ -1,22 +1,21 @@
 """The files that commands leave behind. docs/outputs.md describes them."""
 
-import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-
-from pipeline.data.panel import Panel
-from pipeline.data.tables import id_columns
 from pipeline.data.writing import atomic_path, write_csv
-from pipeline.decisions.orders import with_orders
-from pipeline.quantiles import published_columns
 from pipeline.reporting.evaluation import Evaluation, evaluate
+from pipeline.reporting.metrics_file import write_metrics
+from pipeline.reporting.outlook import Outlook, look_ahead
 from pipeline.reporting.page import render_page
-from pipeline.reporting.results import Outlook, Results, look_ahead
+from pipeline.reporting.results import Results
+from pipeline.reporting.selection import select
 from pipeline.reporting.summary import summary
+from pipeline.reporting.tables import published, write_forecasts, write_table
 from pipeline.reporting.timeline import lay_out_timeline
 from pipeline.reporting.wording import series_labels
-from pipeline.settings import Settings
 
 __all__ = [
     "Evaluation",
@@ -24,6 +23,7 @@ __all__ = [
     "Results",
     "evaluate",
     "look_ahead",
+    "metrics_of",
     "published",
     "summary",
     "write_forecasts",
@@ -35,37 +35,36 @@ def write_outputs(results: Results, out: Path) -> list[Path]:
     """Writes each file whole or not at all, and returns their paths."""
     from pipeline.reporting.charts import coverage_chart, fan_chart  # matplotlib is slow to import
 
-    evaluation, outlook, settings = results.evaluation, results.outlook, results.settings
-    tables: dict[str, pd.DataFrame] = {}
-    files: dict[str, bytes] = {}
+    evaluation, outlook, settings, keep = results.evaluation, results.outlook, results.settings, results.panel.keep
+    files: dict[str, Callable[[Path], None]] = {}
     if evaluation:
-        tables |= {"backtest.csv": published(evaluation.rows, settings), "anomalies.csv": results.anomalies}
-        metrics = evaluation.metrics | {"warnings": results.all_warnings}
-        files["metrics.json"] = json.dumps(metrics, indent=1, ensure_ascii=False, allow_nan=False).encode()
-        files["coverage.png"] = coverage_chart(evaluation)
+        files["backtest.csv"] = partial(
+            write_table, evaluation.parts, keep, settings, sell_outs=evaluation.sold_out > 0
+        )
+        files["anomalies.csv"] = partial(write_csv, evaluation.backtest.anomalies)
+        files["metrics.json"] = partial(write_metrics, metrics_of(results))
+        files["coverage.png"] = partial(_write_bytes, coverage_chart(evaluation))
     if outlook:
-        tables |= {"forecast.csv": published(outlook.rows, settings), "totals.csv": published(outlook.totals, settings)}
-    timeline = lay_out_timeline(results)
-    files["fan_chart.png"] = fan_chart(timeline, timeline.largest, series_labels(results.panel)[timeline.largest])
-    files["report.html"] = render_page(results, timeline, files["fan_chart.png"]).encode()
-    for name, table in tables.items():
-        write_csv(table, out / name)
-    for name, content in files.items():
-        with atomic_path(out / name) as path:
-            path.write_bytes(content)
-    return [out / name for name in (*tables, *files)]
+        files["forecast.csv"] = partial(write_table, outlook.parts.values(), keep, settings)
+        files["totals.csv"] = partial(write_table, outlook.totals, keep, settings)
+    if results.attention:
+        files["attention.csv"] = partial(write_csv, results.attention.table(results.panel))
+    selection = select(results)
+    timeline = lay_out_timeline(selection, settings.levels)
+    chart = fan_chart(timeline, timeline.largest, series_labels(selection.panel)[timeline.largest])
+    files["fan_chart.png"] = partial(_write_bytes, chart)
+    files["report.html"] = partial(_write_bytes, render_page(results, selection, timeline, chart).encode())
+    for name, write in files.items():
+        write(out / name)
+    return [out / name for name in files]
 
 
-def write_forecasts(rows: pd.DataFrame, panel: Panel, settings: Settings, out: Path) -> Path:
-    """Only forecast.csv, for rows from any number of cutoffs."""
-    write_csv(published(with_orders(rows, panel, settings), settings), out / "forecast.csv")
-    return out / "forecast.csv"
+def metrics_of(results: Results, by_series: bool = True) -> dict[str, Any]:
+    """The content of metrics.json, as `write_metrics` takes it."""
+    assert results.evaluation is not None
+    return results.evaluation.metric_tables(by_series) | {"warnings": results.all_warnings}
 
 
-def published(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The public columns of a forecast, a back-test or totals. `demand` and `sold_out` appear if any day sold out."""
-    when = ["cutoff", "date", "horizon", "start", "end", "days"]
-    sell_outs = ["demand", "sold_out"] if "sold_out" in rows and rows["sold_out"].any() else []
-    wanted = [*id_columns(rows), *when, *published_columns(settings.levels), "order", "actual", *sell_outs]
-    wanted.append("chance_open")
-    return rows[[column for column in wanted if column in rows]]
+def _write_bytes(content: bytes, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)

@@ -4,39 +4,46 @@ import base64
 import calendar
 from functools import cache
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipeline.evaluation.discontinued import QUIET_DAYS
+from pipeline.evaluation.track_record import of_sample
 from pipeline.reporting import trust, wording
 from pipeline.reporting.explorer import explorer_data
 from pipeline.reporting.plan import store_plans
 from pipeline.reporting.results import Results
+from pipeline.reporting.selection import Selection
 from pipeline.reporting.timeline import Timeline
 from pipeline.reporting.understood import leading_notes, understand
 
 
-def render_page(results: Results, timeline: Timeline, fan_chart: bytes) -> str:
+def render_page(results: Results, selection: Selection, timeline: Timeline, fan_chart: bytes) -> str:
     """The PNG `fan_chart` stands in for the series picker where scripts do not run."""
     evaluation, outlook = results.evaluation, results.outlook
+    level, attention = wording.main_level(results.settings.levels), results.attention
     page = _environment().get_template("report.html")
     return page.render(
         results=results,
         evaluation=evaluation,
         outlook=outlook,
+        selection=selection,
+        labels=wording.series_labels(selection.panel),
+        store_names=wording.names_of(selection.panel, "store"),
+        attention=attention,
+        listed=selection.located(attention.listed).to_dict("records") if attention else [],
         timeline=timeline,
         understood=None if results.as_read is None else understand(results.as_read),
         leading_notes=leading_notes(results.notes),
         quiet_days=QUIET_DAYS,
-        last_sale=results.panel.date_of(np.flatnonzero(np.isfinite(results.panel.sales).any(axis=0)).max(initial=0)),
+        last_sale=results.panel.date_of(results.panel.last_recorded_day),
         levels=results.settings.levels,
-        level=wording.main_level(results.settings.levels),
-        plans=store_plans(results, outlook, timeline.decimals) if outlook else [],
-        explorer=explorer_data(results, timeline),
+        level=level,
+        plans=store_plans(selection, level, timeline.decimals) if outlook else [],
+        explorer=explorer_data(selection, timeline, evaluation),
         fan_chart=base64.b64encode(fan_chart).decode(),
-        worst=trust.worst_series(results, evaluation).to_dict("records") if evaluation else [],
-        still_sold=trust.still_sold(results, evaluation.rows, evaluation.levels) if evaluation else None,
-        issued=trust.issued_record(results),
+        worst=[] if selection.worst is None else selection.located(selection.worst).to_dict("records"),
+        issued=trust.issued_record(results.issued),
+        of_sample=of_sample(results.panel, results.settings) if results.issued else "",
     )
 
 

@@ -11,7 +11,7 @@ from pipeline.decisions.totals import ALL_PRODUCTS
 from pipeline.evaluation.discontinued import discontinued
 from pipeline.model.closures import in_doubt
 from pipeline.reporting import wording
-from pipeline.reporting.results import Outlook, Results
+from pipeline.reporting.selection import Selection
 
 _RECENT_WEEKS = 4
 
@@ -52,30 +52,31 @@ class StorePlan:
     slow: list[Line] = field(default_factory=list)  # still sold, but with nothing to make or expect on that day
     gone: list[Line] = field(default_factory=list)  # the most recently sold first
     together: list[float] = field(default_factory=list)  # the bounds for all products, if there are several
+    left_out: int = 0  # how many smaller products the page has no room for
 
 
-def no_longer_sold(results: Results) -> np.ndarray:
+def no_longer_sold(selection: Selection) -> np.ndarray:
     """[series]: discontinued, and with nothing to make or expect on any coming day."""
-    gone = discontinued(results.panel) & ("product" in results.panel.keys)
-    if results.outlook:
-        wanted = results.outlook.rows.filter(["median", "order"]).max(axis=1) > 0
-        gone[results.panel.series_of(results.outlook.rows[wanted])] = False
+    panel, coming = selection.panel, selection.coming
+    gone = discontinued(panel) & ("product" in panel.keys)
+    if len(coming):
+        gone[panel.series_of(coming[coming.filter(["median", "order"]).max(axis=1) > 0])] = False
     return gone
 
 
-def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> list[StorePlan]:
+def store_plans(selection: Selection, level: int, decimals: np.ndarray) -> list[StorePlan]:
     """`decimals` says how each series is rounded. Stores that stay closed come last."""
-    panel, level = results.panel, wording.main_level(results.settings.levels)
-    columns = ["median", f"lower_{level}", f"upper_{level}"]
-    rows = outlook.rows.reindex(columns=["date", "closed", "chance_open", *columns, "order"])
-    rows = rows.assign(series=panel.series_of(outlook.rows)).sort_values("series")
+    panel, columns = selection.panel, ["median", f"lower_{level}", f"upper_{level}"]
+    rows = selection.coming.reindex(columns=["date", "closed", "chance_open", *columns, "order"])
+    rows = rows.assign(series=panel.series_of(selection.coming)).sort_values("series")
+    rows = rows[selection.planned[rows["series"]]]
     rows = rows.assign(store=panel.store_of[rows["series"]])
     next_open = rows["date"].mask(rows["closed"]).groupby(rows["store"]).min()
     doubts = _doubts_by_store(rows[~(rows["date"] > next_open[rows["store"]].to_numpy())])
     rows = rows[rows["date"] == next_open[rows["store"]].to_numpy()]
-    lines, gone = _lines_by_store(panel, rows, outlook, columns, decimals), no_longer_sold(results)
+    lines, gone = _lines_by_store(selection, rows, columns, decimals), no_longer_sold(selection)
 
-    totals = outlook.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
+    totals = selection.totals.reindex(columns=["store", "product", "start", "days", *columns], fill_value="")
     totals = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
     together = {(store, start): bounds for store, _, start, _, _, *bounds in totals.itertuples(index=False)}
     names, ids = dict(zip(panel.store_of, wording.names_of(panel, "store"), strict=True)), panel.stores["store"]
@@ -99,6 +100,7 @@ def store_plans(results: Results, outlook: Outlook, decimals: np.ndarray) -> lis
                 slow=sorted(slow, key=lambda line: -line.week),
                 gone=sorted(stopped, key=lambda line: line.last_sold or pd.Timestamp.min, reverse=True),
                 together=[round(bound, places) for bound in together[ids[store], date]] if len(own) > 1 else [],
+                left_out=int(selection.assortments[store]) - len(own),
             )
         )
     return sorted(plans, key=lambda plan: (plan.date is None, wording.natural_order(plan.name)))
@@ -114,16 +116,17 @@ def _doubts_by_store(rows: pd.DataFrame) -> dict[int, dict[pd.Timestamp, float]]
 
 
 def _lines_by_store(
-    panel: Panel, rows: pd.DataFrame, outlook: Outlook, columns: list[str], decimals: np.ndarray
+    selection: Selection, rows: pd.DataFrame, columns: list[str], decimals: np.ndarray
 ) -> dict[int, list[Line]]:
     """In the order of their names, which later sorting keeps among equals."""
+    panel = selection.panel
     products = wording.names_of(panel, "product")
     categories = panel.products.reindex(columns=["category"])["category"].astype(object).fillna("").astype(str)
     categories = categories.to_numpy()[panel.product_of]
-    weekly = outlook.totals[outlook.totals["days"] == 7]
+    weekly = selection.totals[selection.totals["days"] == 7]
     weeks = weekly[columns].set_axis(panel.series_of(weekly)).drop(index=-1, errors="ignore")
     weeks = weeks.reindex(range(len(products))).to_numpy(float)
-    expected, sold = _expected_week(panel, outlook.rows, weeks), panel.sales > 0
+    expected, sold = _expected_week(panel, selection.coming, weeks), panel.sales > 0
     last_sold = panel.last_day - sold[:, ::-1].argmax(axis=1)
     lines = defaultdict(list)
     for series, bounds, order in zip(rows["series"], rows[columns].to_numpy(), rows["order"], strict=True):

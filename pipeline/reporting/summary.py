@@ -4,7 +4,8 @@ from pathlib import Path
 
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
-from pipeline.reporting.results import Outlook, Results
+from pipeline.reporting.outlook import Outlook
+from pipeline.reporting.results import Results
 from pipeline.reporting.wording import amount, count, percent
 
 
@@ -14,14 +15,16 @@ def summary(results: Results, out: Path) -> str:
     if results.evaluation:
         sections += [_backtest(results.evaluation), _orders(results.evaluation)]
     if results.outlook:
-        sections.append([*_forecast(results.outlook, out), *filter(None, [results.weather_note])])
+        sections.append([*_forecast(results.outlook, results.panel.keys, out), *filter(None, [results.weather_note])])
+    if results.attention and (found := len(results.attention.found)):
+        sections.append([f"{out / 'attention.csv'} lists {count(found, 'series')} that may need attention."])
     sections.append([f"Warning: {warning}" for warning in results.all_warnings])
     sections.append([f"Open {out / 'report.html'} in a browser for the charts and the detail."])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def _backtest(evaluation: Evaluation) -> list[str]:
-    overall, raw, dates = evaluation.overall, evaluation.uncalibrated["overall"].iloc[0], evaluation.rows["date"]
+    overall, raw, period = evaluation.overall, evaluation.uncalibrated["overall"].iloc[0], evaluation.period
     table = [["Interval", "Coverage", "95% band", "Uncalibrated", "With ties", "Below", "Above", "Width"]]
     for level in evaluation.levels:
         band = f"{overall[f'inside_low_{level}']:.0%} to {overall[f'inside_high_{level}']:.0%}"
@@ -29,8 +32,8 @@ def _backtest(evaluation: Evaluation) -> list[str]:
         shares = [percent(overall[f"{name}_{level}"], 1) for name in ("coverage", "below", "above")]
         table.append([f"{level}%", inside, band, before, *shares, amount(overall[f"width_{level}"])])
     lines = [
-        f"Back-test of {count(len(evaluation.model['by_series']), 'series')}, {dates.min():%Y-%m-%d} to "
-        f"{dates.max():%Y-%m-%d}, up to {count(evaluation.rows['horizon'].max(), 'day')} ahead:",
+        f"Back-test of {count(len(evaluation.model['by_series']), 'series')}, {period.first:%Y-%m-%d} to "
+        f"{period.last:%Y-%m-%d}, up to {count(period.horizon, 'day')} ahead:",
         *_aligned(table),
         f"Coverage is {100 * overall['cover_gap']:.1f} points from the stated level, on average over the levels.",
         wording.gain_over_baseline(evaluation.gain),
@@ -41,7 +44,7 @@ def _backtest(evaluation: Evaluation) -> list[str]:
             f"At {level}%, {ties:.0%} of days fell exactly on a bound, such as 0. "
             'They count in part under "Coverage", and in full under "With ties".'
         )
-    if sold_out := evaluation.rows["sold_out"].mean():
+    if sold_out := evaluation.sold_out:
         lines.append(f"{sold_out:.1%} of days sold out, and are scored on an estimate of their demand.")
     return lines
 
@@ -56,10 +59,9 @@ def _orders(evaluation: Evaluation) -> list[str]:
     return _aligned(table if evaluation.orders["profit"].notna().any() else [row[:-1] for row in table])
 
 
-def _forecast(outlook: Outlook, out: Path) -> list[str]:
-    dates = outlook.rows["date"]
-    lines = [f"The forecast for {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d} is in {out / 'forecast.csv'}."]
-    if "order" not in outlook.rows and "product" in outlook.rows:
+def _forecast(outlook: Outlook, keys: list[str], out: Path) -> list[str]:
+    lines = [f"The forecast for {outlook.first:%Y-%m-%d} to {outlook.last:%Y-%m-%d} is in {out / 'forecast.csv'}."]
+    if not outlook.ordered and "product" in keys:
         lines.append("For quantities to make, give the products a price and a cost, or set orders.service_level.")
     return lines
 

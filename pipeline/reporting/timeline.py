@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.model.drafting import is_counted
 from pipeline.quantiles import published_columns
 from pipeline.reporting import wording
-from pipeline.reporting.results import Results
+from pipeline.reporting.selection import Selection
 
 _HISTORY_DAYS = 56  # before the first forecast
 _MOST_DAYS = 210
@@ -33,24 +33,19 @@ class Timeline:
         return int(np.where(np.isnan(self.bounds["median"]).all(axis=1), -1, np.nansum(self.sales, axis=1)).argmax())
 
 
-def lay_out_timeline(results: Results) -> Timeline:
+def lay_out_timeline(selection: Selection, levels: tuple[int, ...]) -> Timeline:
     """A day with several forecasts shows the latest, and a real one before the back-test's."""
-    panel, levels = results.panel, results.settings.levels
+    panel, coming = selection.panel, selection.coming
     levels = tuple(sorted({levels[0], wording.main_level(levels), levels[-1]}))
-    sources = [
-        results.evaluation.rows if results.evaluation else None,
-        results.issued,
-        results.outlook.rows if results.outlook else None,
-    ]
     columns = published_columns(levels)
     rows = pd.concat(
         each.sort_values("cutoff").reindex(columns=[*panel.keys, "date", *columns])
-        for each in sources
-        if each is not None and len(each)
+        for each in (*selection.past, coming)
+        if len(each)
     ).drop_duplicates([*panel.keys, "date"], keep="last")
     series, day = panel.series_of(rows), (rows["date"] - panel.start).dt.days.to_numpy()
     days = np.arange(max(day.min() - _HISTORY_DAYS, day.max() + 1 - _MOST_DAYS, 0), day.max() + 1)
-    ahead = results.outlook.rows["horizon"].max() if results.outlook else 0
+    ahead = coming["horizon"].max() if len(coming) else 0
     past = days[days <= panel.last_day][: len(days) - ahead]
 
     def grid(cells: tuple, values: np.ndarray) -> np.ndarray:

@@ -1,16 +1,15 @@
 """The page's judgement of past forecasts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
+from pipeline.data.any_panel import AnyPanel
 from pipeline.evaluation.discontinued import discontinued, without_idle_days
 from pipeline.evaluation.metrics import levels_of, score_rows, summarise
+from pipeline.evaluation.track_record import TrackRecord
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
-from pipeline.reporting.results import Results
 
 _WORST_SHOWN = 5
 _TOLERANCE = 0.02  # with enough rows any gap is provable, but one this small changes no decision
@@ -28,25 +27,13 @@ def verdict(summary: pd.Series, level: int) -> str:
     return "unknown" if high - low > _WIDEST_BAND else "right"
 
 
-def worst_series(results: Results, evaluation: Evaluation) -> pd.DataFrame:
-    """Those still sold whose intervals held least often, with their position as `series`, a `label` and a `gain`."""
+def worst_series(panel: AnyPanel, evaluation: Evaluation) -> pd.DataFrame:
+    """Those still sold whose intervals held least often, with their position as `series`, and a `gain`."""
     scores, baseline = evaluation.model["by_series"], evaluation.baseline["by_series"]["quantile_loss"]
-    series = results.panel.series_of(scores)
-    scores = scores.assign(
-        series=series,
-        label=np.array(wording.series_labels(results.panel), object)[series],
-        gain=1 - scores["quantile_loss"] / baseline.where(baseline > 0),
-    )
-    scores = scores[(scores["rows"] > 0) & ~discontinued(results.panel)[series]]
-    return scores.nsmallest(_WORST_SHOWN, f"inside_{wording.main_level(evaluation.levels)}")
-
-
-def still_sold(results: Results, rows: pd.DataFrame, levels: Sequence[int]) -> pd.Series | None:
-    """The scores without the products that are no longer sold; None if that leaves all of the rows, or none."""
-    kept = without_idle_days(rows, discontinued(results.panel)[results.panel.series_of(rows)])
-    if not 0 < kept["demand"].count() < rows["demand"].count():
-        return None
-    return summarise(score_rows(kept, levels)).iloc[0]
+    series, gone = panel.series_of(scores), panel.gather(panel.map("Finding what is no longer sold", discontinued))
+    scores = scores.assign(series=series, gain=1 - scores["quantile_loss"] / baseline.where(baseline > 0))
+    held = scores[f"inside_{wording.main_level(evaluation.levels)}"].round(9)
+    return scores.loc[held[(scores["rows"] > 0) & ~gone[series]].nsmallest(_WORST_SHOWN).index]
 
 
 @dataclass(frozen=True)
@@ -54,19 +41,20 @@ class Record:
     """How the real forecasts fared. Their levels may not be today's: `level` is one that most of them had."""
 
     scores: pd.Series
-    still_sold: pd.Series | None
+    still_sold: pd.Series | None  # without the products that are no longer sold, if that leaves some rows but not all
     level: int
     rows: dict[int, int]  # how many were scored at each level
 
 
-def issued_record(results: Results) -> Record | None:
+def issued_record(issued: TrackRecord | None) -> Record | None:
     """None until a real forecast has an outcome."""
-    if results.issued is None or results.issued.empty or results.issued["demand"].isna().all():
+    if issued is None or issued.rows["demand"].isna().all():
         return None
-    levels = levels_of(results.issued, "lower")
-    scores = score_rows(results.issued, levels)
+    levels, panel = levels_of(issued.rows, "lower"), issued.sample
+    scores = score_rows(issued.rows, levels)
     rows = {level: count for level in levels if (count := int(scores[f"inside_{level}"].count()))}
     commonest = tuple(level for level, count in rows.items() if count == max(rows.values()))
-    return Record(
-        summarise(scores).iloc[0], still_sold(results, results.issued, levels), wording.main_level(commonest), rows
-    )
+    gone = discontinued(panel)[panel.series_of(issued.rows)]
+    kept = scores.loc[without_idle_days(issued.rows, gone).index]
+    still_sold = summarise(kept).iloc[0] if 0 < kept["demand"].count() < scores["demand"].count() else None
+    return Record(summarise(scores).iloc[0], still_sold, wording.main_level(commonest), rows)

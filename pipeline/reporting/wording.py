@@ -55,13 +55,18 @@ def main_level(levels: tuple[int, ...]) -> int:
     return min(levels, key=lambda level: (abs(level - 80), -level))
 
 
-def names_of(panel: Panel, key: str) -> list[str]:
-    """Each series' `store` or `product` by its name, or by its id where it has none."""
-    table, row_of = (panel.stores, panel.store_of) if key == "store" else (panel.products, panel.product_of)
+def names_of_groups(table: pd.DataFrame, key: str) -> pd.Series:
+    """Each `store` or `product` of its table by its name, or by its id where it has none."""
     ids = table[key].astype(str)
     names = table["name"].astype(object).fillna(ids).astype(str) if "name" in table else ids
     names = names.where(~names.duplicated(keep=False), names + " (" + ids + ")")
-    return names.where(~names.str.isdigit(), f"{key.title()} " + names).iloc[row_of].tolist()
+    return names.where(~names.str.isdigit(), f"{key.title()} " + names)
+
+
+def names_of(panel: Panel, key: str) -> list[str]:
+    """The same for each series."""
+    table, row_of = (panel.stores, panel.store_of) if key == "store" else (panel.products, panel.product_of)
+    return names_of_groups(table, key).iloc[row_of].tolist()
 
 
 def series_labels(panel: Panel) -> list[str]:

@@ -10,6 +10,7 @@ from pipeline.settings.decisions import Orders
 from pipeline.settings.model import Calendar, Calibration, Features, Network, Training
 from pipeline.settings.operations import Alerts, Monitoring, Promotion, Schedule
 from pipeline.settings.reading import Reading
+from pipeline.settings.report import Report
 from pipeline.settings.section import Section
 from pipeline.settings.tuning import Tuning
 from pipeline.settings.weather import WeatherSource
@@ -46,6 +47,7 @@ class Settings(Section):
     tuning: Tuning = Tuning()
     compute: Compute = Compute()
     orders: Orders = Orders()
+    report: Report = Report()
     schedule: Schedule = Schedule()
     promotion: Promotion = Promotion()
     monitoring: Monitoring = Monitoring()

@@ -93,14 +93,14 @@ def test_pieces_are_joined_by_their_keys_and_then_their_parts(tmp_path, keys, on
         for rows in (200, 0, 3, 90)
     ]
     parts = [frame.astype({"store": "category"}) for frame in frames]
-    write_pieces((csv_piece(part, part[keys], scratch) for part in parts), tmp_path / "table.csv")
+    write_pieces((csv_piece(part, part[keys], scratch.keep) for part in parts), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_bytes() == by_pandas(pd.concat(frames).sort_values(keys, kind="stable"))
 
 
 def test_pieces_with_other_columns_are_refused(tmp_path):
     frames = pd.DataFrame({"a": [1]}), pd.DataFrame({"b": [1]})
     with pytest.raises(ValueError, match="same columns"):
-        write_pieces([csv_piece(frame, frame[[]], Scratch()) for frame in frames], tmp_path / "table.csv")
+        write_pieces([csv_piece(frame, frame[[]], Scratch().keep) for frame in frames], tmp_path / "table.csv")
 
 
 @pytest.mark.parametrize(("stores", "products"), [("abcd", "xy"), ("ab", "wxyz")])

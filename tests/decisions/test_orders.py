@@ -4,7 +4,7 @@ import pytest
 from scipy.special import ndtri
 
 from pipeline.decisions.orders import order_warnings, with_orders
-from pipeline.decisions.outcomes import compare_rules
+from pipeline.decisions.outcomes import compare_rules, sum_outcomes
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
@@ -87,7 +87,7 @@ def test_odd_prices_are_pointed_out(shop, terms, expected, words):
 def test_outcomes_match_the_values_worked_out_by_hand():
     rows = pd.DataFrame({"order": [12, 12, 9, np.nan], "median": [9.6, 10.2, 9, 9], "demand": [8, 15, np.nan, 5]})
     terms = pd.DataFrame({"price": 3.0, "cost": 1.0, "salvage": 0.5, "batch_size": 1.0}, index=rows.index)
-    outcomes = compare_rules(rows, pd.Series([8.0, 20, 1, 1]), terms).set_index("rule")
+    outcomes = compare_rules([sum_outcomes(rows, pd.Series([8.0, 20, 1, 1]), terms)]).set_index("rule")
     assert outcomes.columns.tolist() == ["made", "waste", "lost_sales", "service_level", "profit"]
     assert outcomes.T.to_dict("list") == {
         "order": [24, 4, 3, 0.5, 38],

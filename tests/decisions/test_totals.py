@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from pipeline.decisions.totals import add_up, totals_of
-from pipeline.model.dependence import Dependence
+from pipeline.decisions.totals import Totals, add_up
+from pipeline.model.dependence import Dependence, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
 
 LEVELS = (40, 70, 80, 90, 96)
@@ -13,14 +13,16 @@ CUTOFF = pd.Timestamp("2024-03-31")
 
 
 def total(bounds, correlation):
-    return add_up(np.array(bounds), ALPHAS, np.zeros(len(bounds), int), np.array([correlation]))[0]
+    powers = spread_of(np.array(bounds), ALPHAS)[:, None] ** [1, 2, 3]
+    return add_up(np.sum([bounds], axis=1), np.sum([powers], axis=1), ALPHAS, np.array([correlation]))[0]
 
 
 def totals(horizon=14, dependence=None, **ids):
     rows = pd.MultiIndex.from_product([*ids.values(), range(1, horizon + 1)], names=[*ids, "horizon"]).to_frame(False)
     rows = rows.assign(cutoff=CUTOFF, date=CUTOFF + pd.to_timedelta(rows["horizon"], "D"), demand=100.0)
     rows[list(quantile_columns(LEVELS))] = 100.5 + 10 * ndtri(ALPHAS)
-    return totals_of(rows, LEVELS, {CUTOFF: dependence or Dependence()}, rows.groupby("cutoff")["date"].max())
+    last = rows.groupby("cutoff")["date"].max()
+    return Totals(LEVELS, {CUTOFF: dependence or Dependence()}, last, []).of_part(rows)[0]
 
 
 @pytest.mark.parametrize(("correlation", "spread"), [(0, 5), (0.5, 37**0.5), (1, 7)])

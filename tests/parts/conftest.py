@@ -55,3 +55,8 @@ def split(chain):
 def settings(quick):
     changes = {"known_ahead": ["promotion"], "past_only": ["visits"], "backtest": {"days": 28, "refit_every": 0}}
     return override(quick, changes)
+
+
+@pytest.fixture(scope="session")
+def model(chain, settings, train):
+    return train(chain, settings, "2024-11-20")

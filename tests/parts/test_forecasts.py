@@ -29,11 +29,6 @@ def assert_alike(ours, theirs):
     assert np.isclose(ours[numbers], theirs[numbers], rtol=1e-3, atol=1e-3, equal_nan=True).mean() > 0.999
 
 
-@pytest.fixture(scope="module")
-def model(chain, settings):
-    return trained(chain, settings)
-
-
 @pytest.mark.parametrize("series", [1, 9])
 def test_forecasts_warnings_and_calibration_do_not_depend_on_the_parts(chain, split, model, series):
     parts, states = split(series), [None, None]

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import Backtest, Tested, outcomes_of
+from pipeline.evaluation.track_record import TrackRecord
 from pipeline.features.anomalies import list_anomalies
 from pipeline.model.dependence import Dependence
 from pipeline.model.draft import Draft
@@ -59,8 +60,10 @@ def make_results(make_panel, make_backtest):
             panel,
             settings,
             evaluation=evaluate(panel, settings, backtest) if "backtest" in parts else None,
-            outlook=look_ahead(panel, settings, rows, Dependence(), effects) if "forecast" in parts else None,
-            issued=backtest.rows if "issued" in parts else None,
+            outlook=look_ahead(panel, settings, {0: AtHand(rows)}, Dependence(), lambda _: effects)
+            if "forecast" in parts
+            else None,
+            issued=TrackRecord(panel, backtest.rows, list) if "issued" in parts else None,
             warnings=warnings,
             as_read=Tables(sales),
         )

@@ -10,8 +10,10 @@ import pytest
 from pipeline.data.reading import read_tables
 from pipeline.data.split_tables import in_parts
 from pipeline.data.tables import Tables
+from pipeline.evaluation.track_record import TrackRecord
 from pipeline.reporting.outputs import write_outputs
 from pipeline.reporting.plan import store_plans
+from pipeline.reporting.selection import select
 from pipeline.reporting.understood import understand
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
@@ -37,7 +39,7 @@ def cafe(make_results):
 
     def make(**settings):
         results = make_results(sales, Settings(**settings), products=products, days=28)
-        rows = results.outlook.rows
+        rows = results.outlook.parts[0].load()
         rows.loc[rows["product"].isin(GONE), rows.filter(regex="^(lower|median|upper|order)").columns] = 0
         return results
 
@@ -78,11 +80,11 @@ def test_a_slow_seller_has_its_weeks_total(visit, out):
 
 def test_a_slow_sellers_week_is_its_mean_on_the_open_days_as_far_as_the_forecast_allows(make_results):
     def week(median, upper, closed_on=()):
-        rows, totals = results.outlook.rows, results.outlook.totals
+        rows, totals = results.outlook.parts[0].load(), results.outlook.totals[-1].load()
         rows.loc[rows["product"] == "Jam", "median"] = 0
         rows["closed"] = rows["date"].dt.day_of_week.isin(closed_on)
         totals.loc[totals["product"] == "Jam", ["median", "upper_80"]] = median, upper
-        return store_plans(results, results.outlook, np.zeros(2, int))[0].slow[0].week
+        return store_plans(select(results), 80, np.zeros(2, int))[0].slow[0].week
 
     jam = np.zeros(len(DATES))
     jam[[-1, -4, -9, -11, -18, -20, -26]] = 2  # three of them are Mondays
@@ -101,10 +103,10 @@ def test_a_forecast_shorter_than_a_week_gives_slow_sellers_their_recent_week(vis
 @pytest.mark.parametrize("seed", range(5))
 def test_each_product_is_listed_once_and_none_with_something_coming_is_folded_away(cafe, seed):
     results, random = cafe(orders={"service_level": 0.5}), np.random.default_rng(seed)
-    rows = results.outlook.rows
+    rows = results.outlook.parts[0].load()
     rows[["median", "order"]] = random.random((len(rows), 2)) < 0.04
     rows[["median", "order"]] = rows[["median", "order"]].astype(float)
-    (plan,) = store_plans(results, results.outlook, np.zeros(49, int))
+    (plan,) = store_plans(select(results), 80, np.zeros(49, int))
     daily, slow, gone = ([line.product for line in lines] for lines in (plan.daily, plan.slow, plan.gone))
     wanted = rows[rows["median"] + rows["order"] > 0]
     assert sorted(daily + slow + gone) == sorted(rows["product"].unique())
@@ -162,7 +164,7 @@ def test_products_no_longer_sold_cannot_hide_ranges_that_missed(visit, cafe, tmp
     results = cafe()
     rows = results.evaluation.backtest.rows
     rows = rows.assign(**dict.fromkeys(rows.filter(regex="^(lower|median|upper)"), 0.0))
-    write_outputs(replace(results, evaluation=None, issued=rows), tmp_path)
+    write_outputs(replace(results, evaluation=None, issued=TrackRecord(results.panel, rows, list)), tmp_path)
     page = visit(tmp_path)
     assert page.inner_text("#trust .figure") == "68%"
     assert re.search("too narrow.* no longer sold, the 80% range held on 15% of days", page.inner_text(".verdict"))

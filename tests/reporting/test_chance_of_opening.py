@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pandas as pd
 
 from pipeline.reporting.outputs import write_outputs
@@ -7,10 +5,10 @@ from pipeline.reporting.outputs import write_outputs
 
 def test_the_page_gives_the_chance_only_where_it_is_in_doubt(visit, make_results, make_sales, tmp_path):
     results = make_results(make_sales(products=["roll"]), parts=["forecast"], days=1)
-    rows = results.outlook.rows
+    rows = results.outlook.parts[0].load()
     chance = rows["horizon"].map({1: 0.3, 2: 0.65}).where(rows["store"] == "south").fillna(0.97)
-    rows = rows.assign(chance_open=chance, closed=chance < 0.5)
-    write_outputs(replace(results, outlook=replace(results.outlook, rows=rows)), tmp_path)
+    rows["chance_open"], rows["closed"] = chance, chance < 0.5
+    write_outputs(results, tmp_path)
     page = visit(tmp_path)
     north, south = (" ".join(card.split()) for card in page.locator(".stores .card").all_inner_texts())
     assert "opening" not in north

@@ -7,10 +7,10 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.model.dependence import Dependence
-from pipeline.reporting.evaluation import score_totals
 from pipeline.reporting.outputs import evaluate, summary, write_forecasts, write_outputs
 from pipeline.reporting.trust import verdict
 from pipeline.reporting.wording import odds
+from pipeline.scratch import AtHand
 from pipeline.settings import Settings
 
 BOUNDS = ["median", "lower_70", "upper_70", "lower_75", "upper_75", "lower_80", "upper_80", "lower_90", "upper_90"]
@@ -25,6 +25,10 @@ def results(make_results, make_sales):
 @pytest.fixture(scope="module")
 def out(results, tmp_path_factory):
     return write_outputs(results, tmp_path_factory.mktemp("outputs") / "new")[0].parent
+
+
+def with_rows(backtest, rows):
+    return replace(backtest, parts={0: AtHand(replace(backtest.parts[0].load(), rows=rows, uncalibrated=rows))})
 
 
 def test_the_tables_have_the_promised_columns(out):
@@ -71,7 +75,7 @@ def test_a_total_rests_on_what_was_known_at_its_own_cutoff(results):
     changed = replace(backtest, dependence={first: Dependence()} | dict.fromkeys(later, Dependence(week=1)))
 
     def widths(tested, rows):
-        return score_totals(replace(tested, rows=rows), settings)["width_80"].tolist()
+        return evaluate(results.panel, settings, with_rows(tested, rows)).totals["width_80"].tolist()
 
     early = backtest.rows[backtest.rows["cutoff"] == first]
     assert widths(changed, early.assign(demand=0.0)) == widths(backtest, early)
@@ -88,7 +92,9 @@ def test_the_summary_gives_coverage_gain_warnings_and_where_to_look(results, out
 
 
 def test_past_forecasts_are_written_like_todays(results, out, tmp_path):
-    path = write_forecasts(results.outlook.rows.drop(columns="order"), results.panel, results.settings, tmp_path)
+    path = write_forecasts(
+        [results.outlook.parts[0].load().drop(columns="order")], results.panel, results.settings, tmp_path
+    )
     assert path.read_text() == (out / "forecast.csv").read_text()
 
 
@@ -112,7 +118,7 @@ def test_a_shop_that_sold_nothing_is_reported_without_a_fuss(make_results, make_
 def test_a_period_without_sales_is_refused(results):
     backtest = results.evaluation.backtest
     with pytest.raises(InputError, match="--start"):
-        evaluate(results.panel, results.settings, replace(backtest, rows=backtest.rows[:0]))
+        evaluate(results.panel, results.settings, with_rows(backtest, backtest.rows[:0]))
 
 
 @pytest.mark.parametrize(

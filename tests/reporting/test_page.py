@@ -166,15 +166,17 @@ def test_the_record_keeps_forecasts_from_before_the_levels_changed(
     old, results = (
         make_results(make_sales(), each, ["forecast", "issued"]) for each in (Settings(levels=then), settings)
     )
-    last = results.issued["cutoff"] == results.issued["cutoff"].max()
+    before, now = old.issued.rows, results.issued.rows
+    last = now["cutoff"] == now["cutoff"].max()
     issued = pd.concat(
         with_outcomes(
-            [rows.drop(columns=["actual", "demand", "sold_out"]) for rows in (old.issued[~last], results.issued[last])],
+            [rows.drop(columns=["actual", "demand", "sold_out"]) for rows in (before[~last], now[last])],
             results.panel,
             settings,
-        )
+        ),
+        ignore_index=True,
     )
-    write_outputs(replace(results, issued=issued), tmp_path)
+    write_outputs(replace(results, issued=replace(results.issued, rows=issued)), tmp_path)
     page = visit(tmp_path)
     assert "The real forecasts for 5 July 2023 to 29 August 2023" in page.inner_text("#trust")
     assert f"the range that promised {spoken_of}%" in page.inner_text("#trust")

@@ -37,6 +37,7 @@ const doubt = ({ doubts }, step) => (step in doubts ? [html("span", {}, `${doubt
 
 function reasons(ahead, step) {
   const moves = Object.entries(data.effects).flatMap(([effect, name]) => {
+    if (!(effect in ahead)) return [];
     const [size, up] = [rounded(Math.abs(ahead[effect][step])), ahead[effect][step] > 0];
     return size === "0"
       ? []
@@ -68,6 +69,7 @@ function listComingDays({ ahead, totals }) {
   byId("ahead").replaceChildren(html("thead", {}, heading), html("tbody", {}, ...rows));
   byId("ahead").classList.toggle("ordinary", !byId("ahead").querySelector(".why span"));
   byId("caveat").hidden = !byId("ahead").querySelector(".why b");
+  byId("unexplained").hidden = Object.keys(data.effects).every((effect) => effect in ahead);
   const sentence = ([days, median, lower, upper]) =>
     html(
       "span",

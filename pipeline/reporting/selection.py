@@ -1,0 +1,126 @@
+"""The series that the page shows, held whole: all, or of a large chain some. The data decide, and never the parts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.any_panel import AnyPanel, joined_rows
+from pipeline.data.panel import Panel
+from pipeline.data.split_tables import split_key
+from pipeline.data.tables import ID_COLUMNS, id_columns
+from pipeline.decisions.totals import ALL_PRODUCTS
+from pipeline.evaluation.monitoring import with_outcomes
+from pipeline.features.anomalies import list_anomalies
+from pipeline.parallel import each
+from pipeline.reporting.results import Results
+from pipeline.reporting.trust import worst_series
+from pipeline.reporting.wording import names_of_groups
+from pipeline.scratch import Kept
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The tables have the rows of the `panel`'s series, and `totals` also those of their whole stores."""
+
+    panel: Panel
+    positions: np.ndarray  # [series]: among all
+    complete: bool
+    planned: np.ndarray  # [series]: whether it is on its store's card
+    assortments: np.ndarray  # [store]: how many series it has in all
+    worst: pd.DataFrame | None  # see `worst_series`
+    past: list[pd.DataFrame]  # the back-test's forecasts, and then the real ones
+    anomalies: pd.DataFrame  # without a back-test, only those of the stores shown
+    coming: pd.DataFrame  # with the effects, where they were worked out; this and the next are empty with no forecast
+    totals: pd.DataFrame
+
+    def located(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With their `series` numbered as in the selection."""
+        return rows.assign(series=self.positions.searchsorted(rows["series"]))
+
+
+def select(results: Results) -> Selection:
+    chain, settings, evaluation, outlook = results.panel, results.settings, results.evaluation, results.outlook
+    worst = worst_series(chain, evaluation) if evaluation else None
+    ranked = largest = np.arange(len(chain.series))
+    if results.attention and len(ranked) > settings.report.max_series:
+        largest = _largest_stores(chain, results.attention.sizes, settings.report.few_series)
+        linked = [results.attention.listed["series"], *([] if worst is None else [worst["series"]])]
+        ranked = pd.unique(np.concatenate([*linked, largest]))
+    shown, assortments = np.sort(ranked), np.bincount(chain.store_of)
+    panel, effects = _with_effects(results, ranked)
+    ids, stores = panel.series[panel.keys], chain.store_of[shown]
+    past = [_rows_of(ids, evaluation.parts)] if evaluation else []
+    coming = _rows_of(ids, outlook.parts.values()) if outlook else pd.DataFrame()
+    with_stores = pd.concat([ids, ids.assign(product=ALL_PRODUCTS)]) if "product" in ids else ids
+    detect = settings.features.detect_anomalies
+    return Selection(
+        panel=_named_as_among_all(panel, chain),
+        positions=shown,
+        complete=len(shown) == len(chain.series),
+        planned=np.isin(shown, largest) | (np.bincount(stores)[stores] == assortments[stores]),
+        assortments=assortments[np.unique(stores)],
+        worst=worst,
+        past=[*past, *_issued(results, panel)],
+        anomalies=evaluation.backtest.anomalies if evaluation else list_anomalies(panel, detect),
+        coming=coming if effects is None else coming.merge(effects, how="left", on=[*panel.keys, "date"]),
+        totals=_rows_of(with_stores, outlook.totals) if outlook else pd.DataFrame(),
+    )
+
+
+def _largest_stores(chain: AnyPanel, sizes: np.ndarray, most: int) -> np.ndarray:
+    """The series of as many whole stores as fit, or else the largest series of the largest store."""
+    stores = chain.store_of
+    order = np.lexsort((-sizes, stores, -np.bincount(stores, sizes)[stores]))
+    whole = stores[order[:most]] != stores[order[most]]
+    return order[:most][whole] if whole.any() else order[:most]
+
+
+def _with_effects(results: Results, ranked: np.ndarray) -> tuple[Panel, pd.DataFrame | None]:
+    """The panel of the `ranked` series, and the effects for as many of them as can be afforded.
+
+    Effects take further forecasts of whole stores, or whole products. Those that have most of the series come first.
+    """
+    chain, shown = results.panel, np.sort(ranked)
+    if results.outlook is None or results.outlook.explain is None:
+        return chain.select(shown), None
+    group_of = chain.groups(split_key(chain.series))[1]
+    groups = pd.Series(group_of[ranked]).value_counts(sort=False).sort_values(ascending=False, kind="stable").index
+    affordable = (np.bincount(group_of)[groups].cumsum() <= results.settings.report.max_series).sum()
+    wanted = np.isin(group_of, groups[: max(affordable, 1)])
+    # A single part has pooled no sums for a selection to draw on, and is small enough to be forecast again.
+    drafted = np.flatnonzero(wanted | (len(chain.parts) == 1))
+    held = np.union1d(shown, drafted)
+    panel = chain.select(held)
+    effects = results.outlook.explain(panel.select(held.searchsorted(drafted)))
+    return panel.select(held.searchsorted(shown)), effects[wanted[held[panel.series_of(effects)]]]
+
+
+def _issued(results: Results, panel: Panel) -> list[pd.DataFrame]:
+    """All recent forecasts where all series' were read, and otherwise the one on which each series was judged."""
+    if results.issued is None:
+        return []
+    if len(results.issued.sample.series) == len(results.panel.series) == len(panel.series):
+        return [results.issued.rows]
+    own = [rows[panel.series_of(rows) >= 0] for rows in results.issued.judged() if id_columns(rows) == panel.keys]
+    return list(with_outcomes([pd.concat(own, ignore_index=True)], panel, results.settings)) if own else []
+
+
+def _rows_of(ids: pd.DataFrame, parts: Iterable[Kept[pd.DataFrame]]) -> pd.DataFrame:
+    found = each("Gathering the series to show", partial(_rows_in_part, ids.drop_duplicates()), list(parts))
+    return joined_rows(found, ["cutoff", *ID_COLUMNS, "horizon", "days", "start"])
+
+
+def _rows_in_part(ids: pd.DataFrame, part: Kept[pd.DataFrame]) -> pd.DataFrame:
+    return part.load().merge(ids) if len(ids.columns) else part.load()
+
+
+def _named_as_among_all(panel: Panel, chain: AnyPanel) -> Panel:
+    """A name gets its id added if another has it too, which a selection alone cannot tell."""
+    stores, products = (
+        table.assign(name=names_of_groups(among, key).set_axis(among[key])[table[key]].to_numpy())
+        for key, table, among in (("store", panel.stores, chain.stores), ("product", panel.products, chain.products))
+    )
+    return replace(panel, stores=stores, products=products)

@@ -77,7 +77,9 @@ def lay_out_rows(frame: Frame, pool: Pool, rows: pd.DataFrame) -> Panel | None:
 
     special, weather = frame.days_of(index.stores)
     unsold = traded[store_of] & absent
-    sales = np.where(special.closed[store_of], np.nan, np.where(unsold, 0, sales))[:, :past]
+    sales[unsold] = 0
+    sales[special.closed[store_of]] = np.nan
+    sales = sales[:, :past].copy()
     gaps = unsold if layout.carried_into == "trading_days" else ~has_row & (dates <= frame.last_sale)
     known = {name: carried_into(gaps, grid(rows[name])) for name in layout.known_ahead if name in rows}
     follow = rows_follow_sales(unsold, started, (traded & any_absent)[store_of])[:, :past] if known else None
@@ -102,8 +104,12 @@ def _distinct_series(rows: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame,
     """Sorted, with each row's position among them."""
     if not keys:
         return with_both_ids(pd.DataFrame(index=[0])), np.zeros(len(rows), int)
-    groups = rows.groupby(keys, sort=True, observed=True)
-    return with_both_ids(groups.size().index.to_frame(index=False)), groups.ngroup().to_numpy()
+    # A series' rows mostly follow one another, so only the first of each run is looked up.
+    changes = [np.asarray(rows[key].array[1:] != rows[key].array[:-1]) for key in keys]
+    firsts = np.flatnonzero(np.r_[True, np.any(changes, axis=0)])
+    groups = rows[keys].iloc[firsts].groupby(keys, sort=True, observed=True)
+    positions = groups.ngroup().to_numpy().repeat(np.diff(firsts, append=len(rows)))
+    return with_both_ids(groups.size().index.to_frame(index=False)), positions
 
 
 def with_both_ids(series: pd.DataFrame) -> pd.DataFrame:

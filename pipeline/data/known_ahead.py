@@ -5,14 +5,19 @@ gives the sale away.
 """
 
 import numpy as np
-import pandas as pd
 
 EVIDENCE_DAYS = 56
 
 
 def carried_into(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
     """[series, day] values where each of the `gaps` keeps the value before it. A blank would show the gap."""
-    return np.where(gaps, pd.DataFrame(values).ffill(axis=1), values) if gaps.any() else values
+    if not gaps.any():
+        return values
+    sources = ~np.isnan(values)
+    sources[:, 0] = True  # so that no row takes a value from the one before it
+    cells, known, filled = np.flatnonzero(gaps), np.flatnonzero(sources), values.copy()
+    filled.put(cells, values.take(known[np.searchsorted(known, cells, "right") - 1]))
+    return filled
 
 
 def rows_follow_sales(unsold: np.ndarray, started: np.ndarray, unsold_in_store: np.ndarray) -> np.ndarray:

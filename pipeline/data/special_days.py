@@ -87,12 +87,19 @@ def lay_out_special_days(
         closed[cells], opened[cells] = shut, not shut
     # Customers stock up before a closure as they do before a holiday.
     event[closed & (event == 0)] = codes.setdefault(_CLOSED, len(codes))
-    distance, nearest = _nearest_event(event)
+    calendars, calendar_of = distinct_rows(event)
+    distance, nearest = _nearest_event(calendars)
     role = np.where(nearest > 0, distance + len(NEIGHBOURS), 0)
     same_event = _previous_alike(nearest.astype(np.int64) * 2 * len(NEIGHBOURS) + role)
-    return SpecialDays(
-        tuple(codes), event, period, public, closed, opened, anomaly, distance, same_event, _previous_alike(role)
-    )
+    derived = (grid[calendar_of] for grid in (distance, same_event, _previous_alike(role)))
+    return SpecialDays(tuple(codes), event, period, public, closed, opened, anomaly, *derived)
+
+
+def distinct_rows(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With each row's position among them. Most stores share their calendar, which then needs working through once."""
+    codes: dict[bytes, int] = {}
+    position = np.array([codes.setdefault(row.tobytes(), len(codes)) for row in grid], int)
+    return grid[np.unique(position, return_index=True)[1]], position
 
 
 def special_names(

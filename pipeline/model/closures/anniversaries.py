@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.pooling import Exchange
-from pipeline.data.special_days import SpecialDays
+from pipeline.data.special_days import SpecialDays, distinct_rows
 from pipeline.features.filters import delayed, trailing
 from pipeline.model.closures.record import SHORTEST_BREAK, Record, anywhere_in_run, run_lengths, run_so_far
 
@@ -31,7 +31,7 @@ _HOLIDAY_SEASONS = ((715, 831), (1224, 1231), (101, 106))
 class _Precedents(NamedTuple):
     """[time, store, day]: the earlier days of an occasion, and on which of them a rule was followed or broken."""
 
-    times: np.ndarray
+    times: np.ndarray  # with one row for all stores where the occasion is everyone's
     followed: np.ndarray
     broken: np.ndarray
     shared: np.ndarray  # [time, day]: the share of the stores without such a rule that followed it all the same
@@ -59,7 +59,8 @@ class Anniversaries:
         self.same_date = (months - 12 + into_month - dates[0]).astype(int) - (self.month_day == 229)
         self.shut = (self.gap > 0) & (self.gap <= _LONGEST_FEAST)
         beside_event = special.same_event_before[:, : len(dates)]
-        self.same_event = np.where(self.event > 0, _same_day_last_time(self.event), beside_event)
+        calendars, calendar_of = distinct_rows(self.event)
+        self.same_event = np.where(self.event > 0, _same_day_last_time(calendars)[calendar_of], beside_event)
         self.occasions = self._occasions()
         self.away = (self.gap >= SHORTEST_BREAK) & ~record.slow
         yearly = {"date": self.same_date, "weekday": np.arange(len(dates)) - 364}
@@ -74,7 +75,7 @@ class Anniversaries:
         """Those for shutting and for opening: on the same event, on the same moving feast, and on the same date."""
         record, found = self.record, []
         # A feast that has moved on, or a break, says nothing about the bare date.
-        moved = self.moving_feast | ((self.event > 0) & (self.event != self.event[:, self.same_date.clip(0)]))
+        moved = self.moving_feast | ((self.event > 0) & (self.event != self.event.take(self.same_date.clip(0), axis=1)))
         moved &= ~self.fixed_feast
         on_date = self.shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
         kinds = {
@@ -95,7 +96,7 @@ class Anniversaries:
         return self._compared(name, times, self._at(followed, times), self._at(broken, times))
 
     def _compared(self, name: str, times: np.ndarray, followed: np.ndarray, broken: np.ndarray) -> _Precedents:
-        had_no_rule = np.zeros(times.shape, bool)
+        had_no_rule = np.zeros(followed.shape, bool)
         for time in range(1, len(times)):
             had_no_rule[time] = (had_no_rule[time - 1] & ~followed[time - 1]) | broken[time - 1]
         flags = np.stack([had_no_rule & followed, had_no_rule & (followed | broken)])
@@ -154,20 +155,20 @@ class Anniversaries:
 
     def _earlier(self, previous: np.ndarray) -> np.ndarray:
         """[time, store, day]: the earlier days of the occasion, oldest first, and -1 where there is none."""
-        record = self.record
-        previous, stores = np.broadcast_to(previous, record.traded.shape), np.arange(len(record.traded))[:, None]
-        latest, far = previous[:, self.days], self.days > record.cutoff + _NEAR_DAYS
+        record, previous = self.record, np.atleast_2d(previous)
+        latest, far = previous.take(self.days, axis=1), self.days > record.cutoff + _NEAR_DAYS
         # Far ahead, the last few days of a frequent event are all still to come, and would show nothing.
         while (unseen := far & (latest > record.last_day)).any():
-            latest = np.where(unseen, previous[stores, latest], latest)
+            latest = np.where(unseen, _by_row(previous, latest), latest)
         times = [np.maximum(latest, -1)]
         for _ in range(_TIMES - 1):
-            times.append(np.where(times[-1] < 0, -1, np.maximum(previous[stores, times[-1]], -1)))
+            times.append(np.where(times[-1] < 0, -1, np.maximum(_by_row(previous, times[-1]), -1)))
         return np.array(times[::-1])
 
     @staticmethod
     def _at(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return grid[np.arange(len(grid))[:, None], times] * (times >= 0)
+        found = grid.take(times[:, 0], axis=1).swapaxes(0, 1) if times.shape[1] == 1 else _by_row(grid, times)
+        return np.ascontiguousarray(found) * (times >= 0)
 
     def _belief(self, then: _Precedents, habit: np.ndarray, first: np.ndarray, opening: bool = False) -> np.ndarray:
         """The chance that a rule holds this time."""
@@ -184,6 +185,11 @@ class Anniversaries:
             updated = weighed / (weighed + 1 - belief)
             belief = np.where(did | did_not, updated * _KEPT + (1 - updated) * _ADOPTED * first, belief)
         return belief * _OBEYED
+
+
+def _by_row(grid: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Each store's entries on its own [..., store, day] `days`. That of a day -1 means nothing."""
+    return grid.take(days + grid.shape[1] * np.arange(len(grid))[:, None])
 
 
 def _same_day_last_time(event: np.ndarray) -> np.ndarray:

@@ -35,10 +35,14 @@ def weekly_habit(record: Record, holiday: np.ndarray) -> np.ndarray:
     likelihood = np.where(traded[:, None], if_traded, np.where(blank[:, None], if_blank, np.float32(1)))
     seen = traded | blank
     expected = _filtered(likelihood, seen)
-    if blank.any():  # or else no weekday was ever at rest
-        resting = _smoothed(expected, likelihood)[:, _REST] > 0.5
-        if (resting != resting[0]).any():
-            expected = _filtered(likelihood, seen, _own_changes(resting, seen))
+    chains = np.flatnonzero(blank.any(axis=0))  # no other weekday was ever at rest
+    if len(chains):
+        resting = _smoothed(expected.take(chains, axis=2), likelihood.take(chains, axis=2))[:, _REST] > 0.5
+        changed = (resting != resting[0]).any(axis=0)
+        if changed.any():
+            chains = chains[changed]
+            resting, seen = resting.compress(changed, axis=1), seen.take(chains, axis=1)
+            expected[..., chains] = _filtered(likelihood.take(chains, axis=2), seen, _own_changes(resting, seen))
     # A slow seller is presumed open, and its weak weekday is not one on which it is often shut.
     expected[:, _REST] *= credit
     opens = np.array([np.full(len(slow), _CHANCE_AT_REST), np.where(slow, 1, 0.5), 1 - stray * ~slow], np.float32)

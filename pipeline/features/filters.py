@@ -1,6 +1,7 @@
 """Running sums over [series, day] arrays. Each day's result rests on that day and earlier ones only."""
 
-from functools import lru_cache
+import math
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -14,13 +15,20 @@ def fading_sum(values: np.ndarray, half_life: float) -> np.ndarray:
     """
     length = values.shape[-1]
     blocks = -(-length // _BLOCK)
-    padded = np.zeros((*values.shape[:-1], blocks * _BLOCK), np.float32)
-    padded[..., :length] = values
+    padded = np.empty((*values.shape[:-1], blocks * _BLOCK), np.float32)
+    padded[..., :length], padded[..., length:] = values, 0
     fade = _fading_matrix(_BLOCK + 1, half_life)
     rows = padded.reshape(-1, _BLOCK)
     ends = (rows @ fade[:_BLOCK, _BLOCK - 1]).reshape(-1, blocks) @ _fading_matrix(blocks, half_life / _BLOCK)
     padded.reshape(-1, blocks, _BLOCK)[:, 1:, 0] += ends[:, :-1] * fade[0, 1]
-    return (rows @ fade[:_BLOCK, :_BLOCK]).reshape(padded.shape)[..., :length]
+    # A small product for each series stays in the cache, and is quicker than one for all.
+    by_series = padded.reshape(len(padded), math.prod(padded.shape[1:]) // _BLOCK, _BLOCK)
+    return (by_series @ fade[:_BLOCK, :_BLOCK]).reshape(padded.shape)[..., :length]
+
+
+def running_sum(values: np.ndarray) -> np.ndarray:
+    """Like `np.cumsum` over the days, which takes over twice as long."""
+    return fading_sum(values, np.inf)
 
 
 @lru_cache(maxsize=128)
@@ -49,16 +57,17 @@ def trailing(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
     """The sum (`np.add`) or maximum (`np.maximum`) of the last `days` days, counting 0 before the first."""
     count, length = values.shape
     # The rows lie end to end with zeros between them, since NumPy is several times quicker on one unbroken array.
-    spans = np.hstack([np.zeros((count, days), values.dtype), values]).ravel()
-    result, span, done = np.zeros_like(spans), 1, 0
-    while span <= days:  # each entry of `spans` covers `span` days, and each of `result` covers `done`
+    size, parts, span, done = count * (days + length), [], 1, 0
+    spans = np.zeros(size + days, values.dtype)
+    spans[:size].reshape(count, days + length)[:, days:] = values
+    while span <= days:  # each entry of `spans` covers `span` days from its own, and the `parts` cover the last `done`
         if days & span:
-            combine(result[done:], spans[: len(spans) - done], out=result[done:])
             done += span
+            parts.append(spans[days + 1 - done :][:size])
         if 2 * span <= days:
-            spans[span:] = combine(spans[span:], spans[:-span])
+            spans = combine(spans[span:], spans[:-span])
         span *= 2
-    return result.reshape(count, days + length)[:, days:].copy()
+    return reduce(combine, parts).reshape(count, days + length)[:, :length].copy()
 
 
 def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:

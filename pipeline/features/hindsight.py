@@ -43,12 +43,13 @@ class Hindsight:
 
         # A peak is recalled by itself, so it must not also pass for a high level.
         level = around(history.demand * ordinary)
-        usual_most = level * pattern + _PEAK * history.noise * size_of(level * pattern, level, history.levels[90])
+        usual = level * pattern
+        usual_most = usual + _PEAK * history.noise * size_of(usual, level, history.levels[90])
         self.sold = np.where(exposure > 2, np.minimum(history.demand, usual_most), history.demand) * ordinary
         level = around(self.sold)
         self.usable = self.traded & (exposure > 2) & (level > 0) & (history.days_seen > 7)
-        size = size_of(level * pattern, level, history.levels[90])
-        self.excess = np.minimum((history.demand - level * pattern) / size, 20) * self.usable
+        usual = level * pattern
+        self.excess = np.minimum((history.demand - usual) / size_of(usual, level, history.levels[90]), 20) * self.usable
         shared = partial(np.minimum, self.excess, _MOST_SHARED)
         self.pooled = [(peers.mean("excess", shared), peers.mean("usable", self.usable) + TINY) for peers in self.kin]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.data.pooling import ALL, Exchange
-from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, trailing
+from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum, running_sum, trailing
 
 # Half-lives in days, and each one's share of the anchor's level. Across a gap, each falls back on the one before it.
 _LEVEL_MIX = {365: 0.04, 90: 0.12, 28: 0.2, 10: 0.36, 4: 0.22, 1.5: 0.06}
@@ -68,25 +68,27 @@ def summarise(panel: Panel, demand: np.ndarray, anomalies: np.ndarray, exchange:
     weight = ordinary[panel.store_of] * telling
     tamed = np.minimum(values, 1.5 * best) * weight
     lasting = np.where(anomalous, np.float32(0.02), np.float32(1))
+    lasting_sold, lasting_weight = tamed * lasting, weight * lasting
 
     pattern, recent_pattern, common_pattern = _weekly_patterns(
-        tamed * lasting, weight * lasting, exchange or Exchange(panel)
+        lasting_sold, lasting_weight, exchange or Exchange(panel)
     )
     due = delayed(pattern, 7, fill=1)
-    exposure = weight * due
+    exposure, lasting_exposure = weight * due, lasting_weight * due
     levels: dict[float, np.ndarray] = {}
-    level = np.cumsum(tamed, axis=1) / (np.cumsum(exposure, axis=1) + TINY)
+    level = running_sum(tamed) / (running_sum(exposure) + TINY)
     for half_life in _LEVEL_MIX:
-        sold, open_for = (tamed * lasting, exposure * lasting) if half_life > 28 else (tamed, exposure)
+        sold, open_for = (lasting_sold, lasting_exposure) if half_life > 28 else (tamed, exposure)
         level = (fading_sum(sold, half_life) + 0.2 * level) / (fading_sum(open_for, half_life) + 0.2)
         levels[half_life] = level
 
     level = reduce(np.add, (share * levels[half_life] for half_life, share in _LEVEL_MIX.items()))
     before, long_before = delayed(level, 1), delayed(levels[90], 1)
-    size = size_of(before * due, before, long_before)
+    expected = before * due
+    size = size_of(expected, before, long_before)
     comparable = telling & (long_before > 0)
-    surprise = np.clip((values - before * due) / size, -3, 6) * comparable
-    judged = weight * lasting * comparable
+    surprise = np.clip((values - expected) / size, -3, 6) * comparable
+    judged = lasting_weight * comparable
     errors = fading_sum(np.abs(surprise) * size * judged, 120)
     sizes = fading_sum(size * judged, 120)
     # Three imagined days keep a young series' intervals wide.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.features.filters import delayed
+from pipeline.features.filters import delayed, trailing
 
 _FIRST_DAYS = 7  # after a run, which show how often the series sells when it is on sale
 # The shortest run, and the chance below which it was no bad luck: before the first sale, and later.
@@ -15,6 +15,9 @@ def off_sale(demand: np.ndarray) -> np.ndarray:
     """[series, day] flags, for runs that have ended. As sales, they would wreck the level and the weekly pattern."""
     flags = np.zeros(demand.shape, bool)
     some = np.flatnonzero((demand == 0).sum(axis=1) >= _BEFORE_LAUNCH[0])
+    sold = demand[some] > 0
+    paused = ~trailing(np.maximum, sold, _LATER[0])[:, _LATER[0] - 1 :].all(axis=1)
+    some = some[paused | ~sold[:, : _BEFORE_LAUNCH[0]].any(axis=1)]  # no other series has a run that is long enough
     zero, sold = demand[some] == 0, demand[some] > 0
     zeros = np.cumsum(zero, axis=1, dtype=np.int32)
     run = delayed(zeros - np.maximum.accumulate(zeros * sold, axis=1), 1)

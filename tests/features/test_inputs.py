@@ -29,6 +29,20 @@ def rows_at(cutoff, horizon=14):
     return Rows(np.repeat(np.arange(4), horizon), np.full(4 * horizon, cutoff), np.tile(np.arange(1, horizon + 1), 4))
 
 
+@pytest.mark.parametrize("days", [64, 65, 70, 500])
+def test_inputs_built_for_the_last_cutoff_alone_are_those_of_training(make_sales, make_panel, days):
+    sales = make_sales(days=days).assign(promotion=lambda rows: rows.index % 5 == 0)
+    panel = make_panel(sales, Settings(known_ahead=["promotion"]), calendar=FAIRS)
+    encoding, rows = fit_encoding(panel, Features()), rows_at(panel.last_day)
+    builder = InputBuilder(panel, encoding, Features(), first_cutoff=panel.last_day)
+    ours, whole = builder.gather(rows), inputs_of(panel, rows, encoding)
+    np.testing.assert_allclose(ours.dense, whole.dense, atol=1e-4)
+    for name, columns in whole.universal.items():
+        np.testing.assert_allclose(ours.universal[name], columns, atol=1e-4, err_msg=name)
+    with pytest.raises(ValueError, match="built for cutoffs from"):
+        builder.gather(rows_at(panel.last_day - 1))
+
+
 @pytest.mark.parametrize("pretrained", [True, False])
 @pytest.mark.parametrize("cutoff", [3, 50, 415, 470])
 def test_a_training_row_sees_just_what_a_forecast_from_its_cutoff_would(make_sales, make_panel, cutoff, pretrained):

@@ -48,7 +48,9 @@ class Regression:
     @cached_property
     def other_means(self) -> list[np.ndarray]:
         """A quicker and a slower one than the `recent` mean."""
-        return [self._mean(3), self._mean(40)]
+        slow = self.lately.sum(self.moved * self.counts, 40) / (self.lately.sum(self.counts, 40) + TINY)
+        # After a long break the quick one rests on ancient terms, which `lately.sum` would drop on another day.
+        return [self.lately.of(self._mean(3)), slow]
 
     @cached_property
     def own_sums(self) -> list[np.ndarray]:
@@ -74,7 +76,7 @@ class Regression:
         unknown = notable * 40 * step / (pooled + 40 * step)
         # What is usually 0 is mostly a promotion, which lifts sales. Anything else is mostly a price.
         expected = np.sign(news) * np.where(np.abs(usual) < np.abs(news), 1, -1)
-        past = rows.at(self.news, cutoff), *(rows.at(table, cutoff) - recent for table in self.other_means)
+        past = rows.at(self.news, cutoff), *(self.lately.at(table, rows, cutoff) - recent for table in self.other_means)
         effects = [own * news, common * news, own * before, *(own * change for change in past)]
         return np.array([*effects, notable * 3 * step / (evidence + 3 * step), unknown, unknown * expected], np.float32)
 

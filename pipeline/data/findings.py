@@ -31,17 +31,37 @@ class Finding:
         return f"{where}: {self.message} Found {self.count:,}: {'; '.join(self.rows)}{more}"
 
 
+@dataclass(frozen=True)
+class Affected:
+    """As much of some rows as a finding needs: their `count`, their files' `numbers`, and the `first` few by place."""
+
+    count: int
+    numbers: tuple[int, ...]
+    first: tuple[tuple[int, str], ...]
+
+    @classmethod
+    def of(cls, shown: pd.Series) -> "Affected":
+        """The places in the index of `shown`, whose values say what stands there."""
+        numbers = np.unique(shown.index.to_numpy() // ROWS_PER_FILE).tolist()
+        first = tuple((int(place), shorten(str(value))) for place, value in shown.iloc[:EXAMPLES].items())
+        return cls(len(shown), tuple(numbers), first)
+
+    def __add__(self, other: "Affected") -> "Affected":
+        first = sorted(self.first + other.first, key=lambda example: example[0])[:EXAMPLES]
+        return Affected(self.count + other.count, tuple(sorted({*self.numbers, *other.numbers})), tuple(first))
+
+    def finding(self, files: Sequence[str], message: str, column: str | None = None) -> Finding:
+        alone = len(self.numbers) == 1
+        rows = tuple(
+            place_name(files, place, with_file=not alone) + (f" ({text})" if text else "") for place, text in self.first
+        )
+        file = files[self.numbers[0]] + ("" if alone else f" and {len(self.numbers) - 1} more")
+        return Finding(file, message, column, self.count, rows)
+
+
 def finding_at(files: Sequence[str], shown: pd.Series, message: str, column: str | None = None) -> Finding:
     """A finding about the places in the index of `shown`, whose values say what stands there."""
-    first = shown.iloc[:EXAMPLES]
-    numbers = np.unique(shown.index.to_numpy() // ROWS_PER_FILE)
-    alone = len(numbers) == 1
-    rows = tuple(
-        place_name(files, place, with_file=not alone) + (f" ({shorten(str(value))})" if value != "" else "")
-        for place, value in first.items()
-    )
-    file = files[numbers[0]] + ("" if alone else f" and {len(numbers) - 1} more")
-    return Finding(file, message, column, len(shown), rows)
+    return Affected.of(shown).finding(files, message, column)
 
 
 def place_name(files: Sequence[str], place: int, with_file: bool = True) -> str:

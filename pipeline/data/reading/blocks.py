@@ -79,6 +79,8 @@ def _without_other_blocks(body: pd.DataFrame, header: list[str], log: Log) -> pd
             # Lines without figures may be the titles of the table's next part.
             block = map(_filled, body.iloc[start:end].to_numpy())
             other[start:end] = [_is_header(line) or _has_figures(line) for line in block]
+    if passed:
+        log.agreement.needs_whole("it holds further tables")
     shown = pd.Series(passed, dtype=object)
     if any(looks_like_date(as_text(cell)) for cell in body.iloc[other, :3].to_numpy().ravel()):
         log.warn(shown, "tables with other headings were left out. If they are sales too, give each its own file.")

@@ -3,9 +3,11 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 MISSING = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "<na>")
 _FEW_ROWS = 1000
@@ -37,7 +39,9 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     codes, values = pd.factorize(column, use_na_sentinel=False)
     if isinstance(values, pd.CategoricalIndex):
         values = pd.Index(np.asarray(values)) if values.hasnans else values.astype(values.categories.dtype)
-    if not isinstance(values.dtype, pd.StringDtype):
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        values = pa.array(values.to_numpy()).cast(pa.large_string())
+    elif not isinstance(values.dtype, pd.StringDtype):
         values = [as_text(value) for value in values]
     return codes, pd.Series(values, dtype="str").fillna("")
 
@@ -57,8 +61,13 @@ def is_missing(texts: pd.Series) -> np.ndarray:
 def matches(column: pd.Series, pattern: str) -> np.ndarray:
     """Which cells start with `pattern`. A typed cell counts as text only in that it may be empty."""
     if is_typed(column):
-        return column.isna().to_numpy() & bool(pd.Series([""]).str.match(pattern).iloc[0])
+        return column.isna().to_numpy() & _matches_nothing(pattern)
     return _where(column, lambda texts: texts.str.match(pattern))
+
+
+@lru_cache(maxsize=256)
+def _matches_nothing(pattern: str) -> bool:
+    return bool(pd.Series([""]).str.match(pattern).iloc[0])
 
 
 def is_blank(column: pd.Series) -> np.ndarray:

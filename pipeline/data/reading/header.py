@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pipeline.data.findings import ROWS_PER_FILE, listing
+from pipeline.data.findings import listing
 from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure, is_typed, matches, tidy
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.headings import TOTAL, VOCABULARIES, spelling
-from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.log import NoRows, Unreadable
 from pipeline.data.reading.partial_dates import is_run_of_days
 from pipeline.data.reading.sheet import Sheet
 
@@ -101,8 +101,9 @@ def require(sheet: Sheet, roles: dict[str, str], role: str) -> None:
 def data_rows(sheet: Sheet, key: str, dated: bool) -> Sheet:
     """Without totals, repeated headers, a row of units and footers. `key` is the column that every row must fill."""
     cells = sheet.cells
-    file = cells.index.to_numpy() // ROWS_PER_FILE
-    first, last = np.diff(file, prepend=-1) != 0, np.diff(file, append=-1) != 0
+    file = sheet.numbered_files()
+    changes = file[1:] != file[:-1]
+    first, last = np.append(not sheet.cut[0], changes), np.append(changes, not sheet.cut[1])
     if is_typed(cells[key]):
         suspect = cells[key].isna().to_numpy()
     else:
@@ -122,7 +123,7 @@ def data_rows(sheet: Sheet, key: str, dated: bool) -> Sheet:
         pd.Series([dropped[at] for at in positions], cells.index[positions]), "passed over what is not data."
     )
     if len(dropped) == len(cells):
-        raise Unreadable(sheet.name, "there are no rows of data below the header. Export the table again.")
+        raise NoRows(sheet.name, "there are no rows of data below the header. Export the table again.")
     kept = np.ones(len(cells), bool)
     kept[positions] = False
     return sheet.only(kept)
@@ -130,7 +131,7 @@ def data_rows(sheet: Sheet, key: str, dated: bool) -> Sheet:
 
 def _ends_file(dropped: dict[int, str], last: np.ndarray, at: int) -> bool:
     end = at + int(last[at:].argmax())
-    return end - at < HEADER_WITHIN and all(row in dropped for row in range(at, end + 1))
+    return last[end] and end - at < HEADER_WITHIN and all(row in dropped for row in range(at, end + 1))
 
 
 def _is_not_data(row: dict[str, str], key: str, dated: bool, at_start: bool, at_end: bool) -> bool:

@@ -1,11 +1,11 @@
 """Sizes past which input is refused before memory is spent on it."""
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.tables import id_columns
 
-FILE_BYTES = 2 * 10**9
+FILE_BYTES = 2 * 10**9  # of a file that is held whole
 WORKBOOK_BYTES = 10**9  # unpacked
 WORKBOOK_CELLS = 50_000_000
 ROWS = 150_000_000
@@ -26,17 +26,23 @@ def check_size(file: str, size: int, limit: int, unit: str) -> None:
         )
 
 
-def check_extent(sales: pd.DataFrame, file: str, log: Log) -> None:
-    """The panel holds every series on every day between the first sale and the last."""
-    dates = sales.loc[sales["sales"].notna(), "date"]
-    days = pd.Series(dates.unique()).sort_values()
-    stretch = (days.diff() > STRAY_DISTANCE).cumsum()
+def stray_days(days: np.ndarray) -> np.ndarray:
+    """Of the distinct, sorted days with sales."""
+    stretch = (pd.Series(days).diff() > STRAY_DISTANCE).cumsum()
     length = stretch.map(stretch.value_counts())
-    stray = dates[dates.isin(days[(length <= STRAY_DAYS) & (length < length.max())])]
-    log.error(stray.dt.date, "dates lie years away from all other sales. Correct the year, or delete the rows.", "date")
-    if stray.empty:
-        span = (days.iloc[-1] - days.iloc[0]).days + 1
-        series = sales.groupby(id_columns(sales), observed=True).ngroups if id_columns(sales) else 1
-        check_size(file, span, SPAN_DAYS, f"days from {days.iloc[0]:%Y-%m-%d} to {days.iloc[-1]:%Y-%m-%d}")
-        check_size(file, series, SERIES, "series")
-        check_size(file, series * span, SERIES_DAYS, "series times days")
+    return days[(length <= STRAY_DAYS) & (length < length.max())]
+
+
+def check_strays(sales: pd.DataFrame, strays: np.ndarray, log: Log) -> None:
+    if len(strays):
+        dates = sales.loc[sales["sales"].notna() & sales["date"].isin(strays), "date"].dt.date
+        log.error(dates, "dates lie years away from all other sales. Correct the year, or delete the rows.", "date")
+
+
+def check_extent(days: np.ndarray, series: int, file: str) -> None:
+    """The panel holds every series on every day between the first sale and the last."""
+    first, last = pd.Timestamp(days[0]), pd.Timestamp(days[-1])
+    span = (last - first).days + 1
+    check_size(file, span, SPAN_DAYS, f"days from {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+    check_size(file, series, SERIES, "series")
+    check_size(file, series * span, SERIES_DAYS, "series times days")

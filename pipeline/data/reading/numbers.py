@@ -1,5 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, currency signs."""
 
+from collections.abc import Set
+
 import numpy as np
 import pandas as pd
 
@@ -35,19 +37,28 @@ def readings(texts: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return read(_WITH_POINT, ","), read(_WITH_COMMA, ".")
 
 
-def proven_mark(point: np.ndarray, comma: np.ndarray) -> str | None:
-    """The decimal mark, if some values can be read with it alone and none with the other alone."""
-    only_point, only_comma = (np.isnan(comma) & ~np.isnan(point)).any(), (np.isnan(point) & ~np.isnan(comma)).any()
-    return None if only_point == only_comma else "point" if only_point else "comma"
+def proofs(point: np.ndarray, comma: np.ndarray) -> set[str]:
+    """The decimal marks with which alone some value can be read."""
+    alone = {"point": np.isnan(comma) & ~np.isnan(point), "comma": np.isnan(point) & ~np.isnan(comma)}
+    return {mark for mark, values in alone.items() if values.any()}
 
 
-def likely_mark(point: np.ndarray, comma: np.ndarray, customary: str | None) -> str | None:
-    """For a column of values like 1.234 that proves nothing: what its other values and the file's kind agree on."""
-    doubtful, certain = np.abs(point - comma) > 0, np.abs(point[point == comma])
+def proven_mark(proven: Set[str]) -> str | None:
+    return next(iter(proven)) if len(proven) == 1 else None
+
+
+def hints(point: np.ndarray, comma: np.ndarray) -> set[str]:
+    """What a column of values like 1.234, which prove nothing, shows about their size."""
+    excess, certain = np.abs(point) - np.abs(comma), np.abs(point[point == comma])
+    shown = {"larger by point": excess > 0, "any certain": certain > 0, "large certain": certain >= 100}
+    return {hint for hint, values in shown.items() if values.any()}
+
+
+def likely_mark(hinted: Set[str], customary: str | None) -> str | None:
+    """What a column's `hints` and the file's kind agree on."""
     votes = {customary}
-    if certain.any():
+    if "any certain" in hinted:
         # Beside 950, 1.234 is a thousand and more. Beside 2, it is a weight.
-        point_is_larger = np.abs(point[doubtful]).sum() > np.abs(comma[doubtful]).sum()
-        votes.add("point" if point_is_larger == (certain.max() >= 100) else "comma")
+        votes.add("point" if ("larger by point" in hinted) == ("large certain" in hinted) else "comma")
     votes.discard(None)
     return votes.pop() if len(votes) == 1 else None

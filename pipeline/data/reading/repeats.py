@@ -51,7 +51,10 @@ def describe(key: pd.Series) -> str:
 
 def warn_of_like_names(column: pd.Series, file: str, log: Log) -> None:
     names = pd.Series(column.unique()).dropna().astype("str")
-    folded = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+", " ", regex=True).str.rstrip(".")
+    folded = names.str.lower() if names.str.isascii().all() else names.str.normalize("NFKC").str.casefold()
+    folded = folded.str.replace(r"\s+", " ", regex=True).str.rstrip(".")
+    if folded.is_unique:
+        return
     alike = names[folded.duplicated(keep=False)].groupby(folded).agg(lambda same: " / ".join(sorted(same)))
     if len(alike):
         message = f"names differ only in letter case, width, spacing or a final point: {listing(alike.tolist())}."

@@ -1,9 +1,10 @@
 """A table's cells under their headings, and the typed columns that are read from them."""
 
 from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,10 +13,11 @@ import pandas as pd
 from pipeline.data.csv_text import FORMULA_START
 from pipeline.data.findings import ROWS_PER_FILE, listing
 from pipeline.data.reading import limits
+from pipeline.data.reading.agreement import Answer, Rule
 from pipeline.data.reading.cells import distinct, is_blank, is_missing, stack, tidy
 from pipeline.data.reading.dates import parse_day, possible_orders, split_stamps
 from pipeline.data.reading.log import Log, Unreadable
-from pipeline.data.reading.numbers import likely_mark, proven_mark, readings
+from pipeline.data.reading.numbers import hints, likely_mark, proofs, proven_mark, readings
 from pipeline.data.reading.times import parse_time
 from pipeline.settings import Settings
 from pipeline.settings.reading import DateOrder
@@ -41,15 +43,35 @@ class Sheet:
     titles: dict[int, list[list[str]]] = field(default_factory=dict)  # the rows above the header, by file number
     usual_order: DateOrder | None = None  # for dates that do not settle it themselves
     turned: bool = False  # from a report that was printed the other way round, so that places may repeat
+    # Where the cells are a sample or a chunk:
+    whole_name: str | None = None
+    whole_days: tuple[str, ...] = ()  # every way in which the whole writes a day
+    cut: tuple[bool, bool] = (False, False)  # whether its file goes on above it, and below it
 
     @cached_property
     def name(self) -> str:
+        if self.whole_name:
+            return self.whole_name
         numbers = pd.unique(self.numbered_files())
         return self.log.files[numbers[0]] + (f" and {len(numbers) - 1} more" if len(numbers) > 1 else "")
 
     @property
     def headings(self) -> list[str]:
         return list(self.cells.columns)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.log.agreement.scope == "whole"
+
+    def judged(self, question: Hashable, judge: Callable[[], Answer]) -> Answer:
+        """This and the next two give an answer that holds for all chunks of the sheet. See `Agreement`."""
+        return self.log.agreement.judged((self.whole_name, question), judge)
+
+    def pooled(self, question: Hashable, facts: Iterable[Hashable], rule: Rule = frozenset) -> Any:
+        return self.log.agreement.pooled((self.whole_name, question), facts, rule)
+
+    def anywhere(self, question: Hashable, here: object) -> bool:
+        return self.log.agreement.anywhere((self.whole_name, question), here)
 
     def only(self, rows: np.ndarray) -> Self:
         return self if rows.all() else replace(self, cells=self.cells[rows])
@@ -94,7 +116,8 @@ class Sheet:
         if self.separator and texts.str.startswith(("=", "'")).any():
             texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True)  # how exports keep a spreadsheet off 007
             texts = texts.str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
-        if texts.str.fullmatch(r"(\d+\.0)?").all():  # whole numbers that have been through a float column
+        # Whole numbers may have been through a float column.
+        if not self.anywhere(("no float", heading), not texts.str.fullmatch(r"(\d+\.0)?").all()):
             texts = texts.str.removesuffix(".0")
         return pd.Series(pd.Categorical(texts.mask(texts == "")).take(codes), self.cells.index)
 
@@ -119,19 +142,21 @@ class Sheet:
             absent = is_missing(texts) | ambiguous
             if yes_no:
                 yes, no = (texts.str.lower().isin(words).to_numpy() for words in (YES, NO))
-                if yes.any() and (yes | absent).all():  # only the days that have it are ticked
+                unticked = self.anywhere(("unticked", heading), not (yes | absent).all())
+                if not unticked and self.anywhere(("ticked", heading), yes.any()):  # only days that have it are ticked
                     no = (texts == "").to_numpy()
                 parsed = np.where(yes, 1.0, np.where(no, 0.0, parsed))
             values, missing = parsed[codes], absent[codes]
         bad = ~missing & ~(np.abs(values) < limits.LARGEST_NUMBER)
         remedy = "Use numbers or yes/no, with a column for each category." if yes_no else "Correct or empty the cells."
         self.log.error(self._shown(heading, bad), f"values are not usable numbers. {remedy}", heading)
-        return pd.Series(np.where(bad, np.nan, values), self.cells.index)
+        return pd.Series(np.where(bad, np.nan, values), self.cells.index, copy=False)
 
     def times(self, heading: str) -> pd.Series:
         """Hours after midnight."""
         column = self.cells[heading]
-        if pd.api.types.is_float_dtype(column) and column.dropna().between(0, 36).all():
+        floats = pd.api.types.is_float_dtype(column)
+        if floats and not self.anywhere(("no hours", heading), not column.dropna().between(0, 36).all()):
             return (column.astype(float) * 3600).round() / 3600
         codes, texts = self._texts(heading)
         hours = np.array([parse_time(text) for text in texts], float)
@@ -145,7 +170,7 @@ class Sheet:
         texts = {heading: self._texts(heading) for heading in headings if heading not in typed}
         parts = {heading: split_stamps(distinct_texts) for heading, (_, distinct_texts) in texts.items()}
         days = list(dict.fromkeys(day for part in parts.values() for day in part["day"].unique()))
-        order = self.date_order(days, headings[0])
+        order = self.judged("date order", lambda: self.date_order(list(self.whole_days) or days, headings[0]))
         parsed = pd.Series([parse_day(day, order) for day in days], days, "datetime64[us]")
         columns = []
         for heading in headings:
@@ -191,7 +216,8 @@ class Sheet:
 
     def _local(self, moments: pd.Series, utc: np.ndarray, heading: str, codes: np.ndarray) -> np.ndarray:
         """Any other offset is taken to be the shop's own, and UTC midnights to be plain dates."""
-        if (moments[utc].dropna() != moments[utc].dropna().dt.normalize()).any():
+        instants = moments[utc].dropna()
+        if self.anywhere(("UTC times", heading), (instants != instants.dt.normalize()).any()):
             zone = self.settings.schedule.timezone
             moments = moments.mask(
                 utc, moments.dt.tz_localize("UTC").dt.tz_convert(ZoneInfo(zone)).dt.tz_localize(None)
@@ -207,16 +233,17 @@ class Sheet:
         """The values, and which of them are NaN because nothing settles their decimal mark."""
         point, comma = readings(texts)
         doubtful = np.abs(point - comma) > 0
-        if small or not doubtful.any():
+        if small or not self.anywhere(("doubtful", heading), doubtful.any()):
             return np.where(np.abs(point) > np.abs(comma), comma, np.where(np.isnan(point), comma, point)), False
-        mark = self.settings.reading.decimal or proven_mark(point, comma)
-        mixed = (np.isnan(point) != np.isnan(comma)).any()
+        proven = self.pooled(("proofs", heading), proofs(point, comma))
+        mark, mixed = self.settings.reading.decimal or proven_mark(proven), bool(proven)
+        hinted = self.pooled(("hints", heading), [] if mark else hints(point, comma))
         if mark is None and not mixed:
             mark = self._mark_of_other_columns(heading)
-            mark = mark if likely_mark(point, comma, mark) else None
+            mark = mark if likely_mark(hinted, mark) else None
         if mark is None:
             shown = self._shown(heading, doubtful[codes])
-            mark = None if mixed else likely_mark(point, comma, _CUSTOMARY_DECIMAL.get(self.separator or ""))
+            mark = None if mixed else likely_mark(hinted, _CUSTOMARY_DECIMAL.get(self.separator or ""))
             if mark:
                 message = f"the decimal mark was taken to be a {mark}. Set reading.decimal to confirm or change that."
                 self.log.warn(shown, message, heading)
@@ -231,14 +258,15 @@ class Sheet:
         """`4.50` in one column shows that `2.000` in the next is two."""
         columns = [self.sample._texts(other)[1] for other in self.headings[:_COLUMNS_ASKED] if other != heading]
         amounts = [texts[texts.str.fullmatch(r"\D{0,4}\d[\d.,]*[.,]\d\d\D{0,4}")] for texts in columns]
-        return proven_mark(*readings(pd.concat(amounts))) if amounts else None
+        proven = proofs(*readings(pd.concat(amounts))) if amounts else set()
+        return self.pooled(("proofs beside", heading), proven, proven_mark)
 
     def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
         codes, texts = distinct(self.cells[heading])
         return codes, tidy(texts, "NFKC")
 
     def _shown(self, heading: str, rows: np.ndarray) -> pd.Series:
-        return self.cells[heading][rows]
+        return self.cells[heading][rows] if rows.any() else self.cells[heading].iloc[:0]
 
 
 def joined(sheets: list[Sheet]) -> list[Sheet]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.data.reading import limits
 from pipeline.data.reading.blocks import sheet_of_rows
-from pipeline.data.reading.formats.archives import ZIP, Source
+from pipeline.data.reading.formats.archives import ZIP, Source, check_unpacked_size
 from pipeline.data.reading.formats.parquet import PARQUET, datasets, read_parquet
 from pipeline.data.reading.formats.partitions import with_partitions
 from pipeline.data.reading.formats.text_files import read_text_file
@@ -25,6 +25,7 @@ from pipeline.settings import Settings
 
 def load_sheets(table: str, sources: list[Source], sold: Sold, settings: Settings, log: Log) -> list[Sheet]:
     """One sheet for each form that the table's files have."""
+    check_unpacked_size(sources)
     sheets = []
     rows = 0
     for file, parts in datasets(sources).items():
@@ -39,14 +40,14 @@ def load_sheets(table: str, sources: list[Source], sold: Sold, settings: Setting
     return joined(sheets)
 
 
-def sheet_of_frame(frame: pd.DataFrame, file: str, settings: Settings, log: Log) -> Sheet:
-    """An index that has a name or holds dates counts as a column. Rows are counted from 1."""
+def sheet_of_frame(frame: pd.DataFrame, file: str, settings: Settings, log: Log, skipped: int = 0) -> Sheet:
+    """An index that has a name or holds dates counts as a column. Rows are counted from 1, after those `skipped`."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("date")
     if levels := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(levels)
     limits.check_size(file, len(frame), limits.ROWS, "rows")
-    body = frame.set_axis(log.enter(file) + 1 + np.arange(len(frame)))
+    body = frame.set_axis(log.enter(file) + 1 + skipped + np.arange(len(frame)))
     for at, (_, column) in enumerate(frame.items()):
         if column.dtype == object and pd.api.types.infer_dtype(column) == "decimal":
             body.isetitem(at, column.map(_plain_number, na_action="ignore").to_numpy())
@@ -65,7 +66,7 @@ def _load(file: str, parts: list[Source], table: str, sold: Sold, settings: Sett
         return [sheet_of_frame(read_parquet([data, *(part.read() for part in parts[1:])], file), file, settings, log)]
     if table == "calendar" and is_icalendar(data):
         return [read_icalendar(data, file, sold, settings, log)]
-    known = _known_headings(table, settings)
+    known = headings_of(table, settings)
     if data.startswith((ZIP, OLD_EXCEL)):
         grids = read_workbook(data, file, table, known, log)
     else:
@@ -75,7 +76,7 @@ def _load(file: str, parts: list[Source], table: str, sold: Sold, settings: Sett
     return [sheet_of_rows(grid.rows, grid.position, grid.header, settings, log, grid.separator) for grid in grids]
 
 
-def _known_headings(table: str, settings: Settings) -> frozenset[str]:
+def headings_of(table: str, settings: Settings) -> frozenset[str]:
     if table != "sales":
         return frozenset(known_headings(table))
     known = {word for spellings in VOCABULARIES[table].values() for word in spellings}

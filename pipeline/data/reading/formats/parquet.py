@@ -1,6 +1,8 @@
 """Parquet, as notebooks and warehouses write it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -37,18 +39,32 @@ def datasets(sources: list[Source]) -> dict[str, list[Source]]:
 
 
 def read_parquet(pieces: list[bytes], file: str) -> pd.DataFrame:
-    try:
-        parts = [pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us") for data in pieces]
+    with refusing_bad_parquet(file):
+        parts = [parquet_file(pa.BufferReader(data)) for data in pieces]
         limits.check_size(file, sum(part.metadata.num_rows for part in parts), limits.ROWS, "rows")
-        table = pa.concat_tables(map(_in_plain_types, parts), promote_options="permissive")
-        return table.to_pandas(date_as_object=False, integer_object_nulls=True)
+        return as_frame([in_plain_types(part.read(), part) for part in parts])
+
+
+def parquet_file(stream: pa.NativeFile) -> pq.ParquetFile:
+    # Without a buffer, a row group's column is fetched whole, however few of its rows are asked for.
+    return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us", buffer_size=2**20, pre_buffer=False)
+
+
+def as_frame(tables: list[pa.Table]) -> pd.DataFrame:
+    table = pa.concat_tables(tables, promote_options="permissive")
+    return table.to_pandas(date_as_object=False, integer_object_nulls=True, split_blocks=True)
+
+
+@contextmanager
+def refusing_bad_parquet(file: str) -> Iterator[None]:
+    try:
+        yield
     except (OSError, pa.ArrowException) as error:
         raise Unreadable(file, f"the file cannot be read as Parquet ({error}). Export it again.") from None
 
 
-def _in_plain_types(part: pq.ParquetFile) -> pa.Table:
+def in_plain_types(table: pa.Table, part: pq.ParquetFile) -> pa.Table:
     instants = {column.path for column in part.schema if column.physical_type == "INT96"}
-    table = part.read()
     for at, field in enumerate(table.schema):
         if field.name in instants:  # the type has no room for a zone: Spark and Hive write UTC
             table = table.set_column(at, field.name, table.column(at).cast(pa.timestamp("us", "UTC")))

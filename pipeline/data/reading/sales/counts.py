@@ -28,7 +28,7 @@ class Measure:
 def without_units(sheet: Sheet, columns: SalesColumns) -> Sheet:
     """`2 pcs` and `2x` are 2, unless a product comes in several units, as in grams and kilograms."""
     headings = columns.of("sales") or [name for name in columns.spare(sheet) if words.says_count(name)]
-    if not headings or any(sheet.sample.numeric_share(heading) == 1 for heading in headings):
+    if not headings or sheet.judged("plain", lambda: any(sheet.sample.numeric_share(name) == 1 for name in headings)):
         return sheet
     heading = headings[0]
     codes, texts = distinct(sheet.cells[heading])
@@ -42,6 +42,7 @@ def without_units(sheet: Sheet, columns: SalesColumns) -> Sheet:
     # A stray `12o` among plain numbers is a slip of the hand, for the parser to name.
     if sheet.sample.numeric_share(heading) > 0.9:
         return sheet
+    sheet.log.agreement.needs_whole("its quantities have units")
     sheet.log.notes.append(f"{sheet.name}: the numbers under {heading!r} were read without their units.")
     numbers = pd.Categorical(parts["number"].fillna(texts)).take(codes)
     return replace(sheet, cells=sheet.cells.assign(**{heading: numbers}))

@@ -27,9 +27,10 @@ _YEARS_BY_WEEKDAY = 5
 def with_dates(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, SalesColumns]:
     """The sheet with a column of dates. It is `DATE` if they come from titles, section rows or the files' names."""
     if "date" not in columns.roles:
+        sheet.log.agreement.needs_whole("it has no column of dates")
         return _dated_from_outside(sheet), columns.with_role("date", DATE)
     heading = columns.roles["date"]
-    if evidence.could_hold_dates(sheet, heading) and not _holds_ranges(sheet, heading):
+    if sheet.judged("dated", lambda: evidence.could_hold_dates(sheet, heading) and not _holds_ranges(sheet, heading)):
         return sheet, columns
     if kind := periods.kind_of_labels(evidence.examples(sheet, heading)):
         raise periods.not_daily(sheet.name, kind)
@@ -39,6 +40,7 @@ def with_dates(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, SalesColumns
         days = sheet.texts(heading)
         dates = (sheet.texts(year[0]) + "-" + months + "-" + days).where(days.str.isdecimal(), days)
         return replace(sheet, cells=sheet.cells.drop(columns=year + month).assign(**{heading: dates})), columns
+    sheet.log.agreement.needs_whole("its dates are not written in full")
     return _with_years(sheet, heading), columns
 
 

@@ -1,5 +1,7 @@
 """From the rows of all sheets to the daily table: one row for each day and series."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -8,15 +10,37 @@ from pipeline.data.reading import limits
 from pipeline.data.reading.cells import stack
 from pipeline.data.reading.headings import TOTAL
 from pipeline.data.reading.log import Log, Unreadable
+from pipeline.data.reading.ordering import has_repeats, sorted_by
 from pipeline.data.reading.repeats import described, one_row_each, warn_of_like_names
 from pipeline.data.reading.sales import counts
 from pipeline.data.reading.sales.further import FurtherColumns, without_repeated_figures
 from pipeline.data.reading.sales.rows import SalesRows
-from pipeline.data.tables import id_columns
+from pipeline.data.tables import ID_COLUMNS, id_columns
+
+TRACEABLE = "traceable files"
+_IDENTITY = ("moment", "receipt")
 
 
 def daily_table(parts: dict[str, SalesRows], further: FurtherColumns, log: Log) -> pd.DataFrame | None:
     """Indexed by place, and sorted by series and date. None if errors have left no sales."""
+    name, ids = next(iter(parts)), check_alike(parts)
+    days = [part.rows for part in parts.values() if not part.are_lines]
+    lines = [part.rows for part in parts.values() if part.are_lines]
+    sales = merged_days(days, lines, parts[name].to_sum, further, log)
+    if not len(sold := days_sold(sales)):
+        refuse_unless_explained(name, log)
+        return None
+    series = sales[ids].drop_duplicates() if ids else pd.DataFrame(index=[0])
+    strays = limits.stray_days(sold)
+    limits.check_strays(sales, strays, log)
+    if not len(strays):
+        limits.check_extent(sold, len(series), name)
+    remark_on_table(series, list(sales), name, further, log)
+    return sorted_by(sales[table_columns(list(sales), further)], [*ids, "date"]).astype(dict.fromkeys(ids, "str"))
+
+
+def check_alike(parts: dict[str, SalesRows]) -> list[str]:
+    """Refuses sheets that do not make one table. Gives their id columns."""
     name, ids = next(iter(parts)), id_columns(next(iter(parts.values())).rows)
     for other, part in parts.items():
         if id_columns(part.rows) != ids:
@@ -24,37 +48,68 @@ def daily_table(parts: dict[str, SalesRows], further: FurtherColumns, log: Log) 
             remedy = f"Give all files the same, or use --column {role}= to add up over it."
             raise Unreadable(other, f"its store and product columns differ from those of {name}. {remedy}")
     counts.check_alike({file: part.measure for file, part in parts.items() if part.rows["sales"].notna().any()})
-    key = ["date", *ids]
-    days = [part.rows for part in parts.values() if not part.are_lines]
-    if lines := [part.rows for part in parts.values() if part.are_lines]:
-        days.append(_sum_lines(stack(lines).dropna(subset="date"), key, further, log))
-    remedy = f"Keep one; or set {parts[name].to_sum} to sum them; or name a missing store or product with --column."
-    sales = stack(days).dropna(subset="date")
-    if len(log.files) > 1 and _repeats_only_across_files(sales, key):
-        remedy = "Keep one; or, if the files are of different stores, give each a folder such as sales/store=north/."
-    sales = _one_row_a_day(sales, key, log, remedy)
-    if sales["sales"].isna().all():
-        if log.errors:
-            return None
-        raise Unreadable(name, "no row has a number for its sales. Add at least one day of sales.")
-    log.warn(
-        described(sales.loc[sales["sales"] < 0, [*key, "sales"]]), "days that net below zero became zero.", "sales"
-    )
-    sales = sales.assign(sales=sales["sales"].clip(lower=0) + 0.0)  # adding 0 turns -0.0 into 0.0
-    limits.check_extent(sales, name, log)
-    for column in ids:
-        _check_names(sales[column], name, log)
-    if past := [column for column in further.past_only if column in sales]:
+    return ids
+
+
+def merged_days(
+    days: list[pd.DataFrame], lines: list[pd.DataFrame], to_sum: str, further: FurtherColumns, log: Log
+) -> pd.DataFrame:
+    """One row for each day and series, from all its rows of `days` and all its till `lines`."""
+    key = ["date", *id_columns([*days, *lines][0])]
+    if lines:
+        days = [*days, _sum_lines(dated(stack(lines)), key, further, log)]
+    sales = dated(stack(days))
+    if has_repeats(sales, key):
+        remedy = f"Keep one; or set {to_sum} to sum them; or name a missing store or product with --column."
+        if len(log.files) > 1 and not log.agreement.anywhere("repeats in a file", _repeats_within_a_file(sales, key)):
+            # No layout adds those up.
+            remedy = (
+                "Keep one; or, if the files are of different stores, give each a folder such as sales/store=north/."
+            )
+        sales = _one_row_a_day(sales, key, log, remedy)
+    if (negative := (sales["sales"] < 0).to_numpy()).any():
+        shown = described(sales.loc[negative, [*key, "sales"]].sort_index(kind="stable"))
+        log.warn(shown, "days that net below zero became zero.", "sales")
+    return sales.assign(sales=np.maximum(sales["sales"], 0) + 0.0)  # adding 0 turns -0.0 into 0.0
+
+
+def dated(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.dropna(subset="date") if rows["date"].hasnans else rows
+
+
+def days_sold(rows: pd.DataFrame) -> np.ndarray:
+    """Distinct and sorted."""
+    return np.sort(pd.unique(rows["date"].to_numpy()[rows["sales"].notna()]))
+
+
+def refuse_unless_explained(file: str, log: Log) -> None:
+    """For a table without sales."""
+    if not log.errors:
+        raise Unreadable(file, "no row has a number for its sales. Add at least one day of sales.")
+
+
+def table_columns(present: Collection[str], further: FurtherColumns) -> list[str]:
+    order = ["date", *ID_COLUMNS, "sales", "sold_out_at", *further.known_ahead, *further.past_only]
+    return [column for column in order if column in present]
+
+
+def remark_on_table(series: pd.DataFrame, columns: list[str], file: str, further: FurtherColumns, log: Log) -> None:
+    if log.summed["days"] < log.summed["lines"]:
+        log.notes.append(f"{log.summed['lines']:,} till lines were summed to {log.summed['days']:,} daily figures.")
+    for column in id_columns(series):
+        _check_names(series[column], file, log)
+    if past := [column for column in further.past_only if column in columns]:
         log.notes.append(f"Taken as known only up to each forecast's cutoff: {listing(past)}.")
-    optional = ["sold_out_at", *further.known_ahead, *further.past_only]
-    order = [*key, "sales", *(column for column in optional if column in sales)]
-    return sales[order].sort_values([*ids, "date"]).astype(dict.fromkeys(ids, "str"))
 
 
-def _repeats_only_across_files(rows: pd.DataFrame, key: list[str]) -> bool:
-    """No layout adds those up."""
-    file = rows.index.to_numpy() // ROWS_PER_FILE
-    return bool((file != file[:1]).any() and not rows[key].assign(file=file).duplicated().any())
+def traceable_files(lines: pd.DataFrame) -> set[int]:
+    """The numbers of the files whose lines have a time or a receipt."""
+    known = lines[[column for column in _IDENTITY if column in lines]].notna().any(axis="columns").to_numpy()
+    return set(pd.unique(lines.index.to_numpy()[known] // ROWS_PER_FILE).tolist())
+
+
+def _repeats_within_a_file(rows: pd.DataFrame, key: list[str]) -> bool:
+    return bool(rows[key].assign(file=rows.index.to_numpy() // ROWS_PER_FILE).duplicated().any())
 
 
 def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log, remedy: str) -> pd.DataFrame:
@@ -74,13 +129,12 @@ def _one_row_a_day(rows: pd.DataFrame, key: list[str], log: Log, remedy: str) ->
 
 def _sum_lines(lines: pd.DataFrame, key: list[str], further: FurtherColumns, log: Log) -> pd.DataFrame:
     """Lines that have a time or a receipt are summed across files. Others are summed by file, and compared as days."""
-    identity = [column for column in ("moment", "receipt") if column in lines]
+    identity = [column for column in _IDENTITY if column in lines]
     file = lines.index.to_numpy() // ROWS_PER_FILE
-    traceable = np.zeros(len(lines), bool)
-    for column in identity:
-        traceable |= np.isin(file, pd.unique(file[lines[column].notna()]))
+    numbers = log.agreement.judged(TRACEABLE, lambda: traceable_files(lines))
+    traceable = np.isin(file, list(numbers))
     lines = lines.assign(**{"(place)": lines.index, "(batch)": file * ~traceable - traceable})
-    if len(pd.unique(file[traceable])) > 1:
+    if len(numbers) > 1:
         # Two like lines in one file are two sales; the nth of them in another file is the same sale again.
         same = ["(batch)", *key, *identity, "sales"]
         nth = lines.groupby([file, *same], dropna=False, observed=True).cumcount()
@@ -97,14 +151,13 @@ def _sum_lines(lines: pd.DataFrame, key: list[str], further: FurtherColumns, log
     days = groups.agg({column: way for column, way in how.items() if column in lines})
     for column in "sales", *past:
         days[column] = groups[column].sum(min_count=1).round(9)  # sums of cents must not depend on the lines' order
-    if len(days) < len(lines):
-        log.notes.append(f"{len(lines):,} till lines were summed to {len(days):,} daily figures.")
+    log.summed.update(lines=len(lines), days=len(days))
     return days.reset_index().set_index("(place)").rename_axis(None).drop(columns="(batch)")
 
 
 def _check_names(column: pd.Series, file: str, log: Log) -> None:
-    names = pd.Series(column.unique()).astype("str")
-    warn_of_like_names(column, file, log)
+    names = pd.Series(column.unique(), name=column.name).astype("str").sort_values()
+    warn_of_like_names(names, file, log)
     if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name)]):
         message = f"{listing(totals)} is forecast as a {column.name}. Delete its rows if they are subtotals."
         log.warnings.append(Finding(file, message, column.name))

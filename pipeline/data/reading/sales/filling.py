@@ -15,7 +15,8 @@ def filled_down(sheet: Sheet, columns: SalesColumns) -> Sheet:
     """Only a pattern is filled. A date that was merely forgotten stays an error."""
     if not columns.ids:
         return sheet
-    same_file = np.diff(sheet.numbered_files(), prepend=-1) == 0
+    file = sheet.numbered_files()
+    same_file = np.append(False, file[1:] == file[:-1])
     shared = [*filter(None, [columns.own_date]), *columns.of("time", "store")]
     if "receipt" in columns.roles:
         return _orders(sheet, columns, [*shared, *voids.marking_columns(sheet, columns)], same_file)
@@ -65,5 +66,6 @@ def _has_first_line_fields(sheet: Sheet, further: np.ndarray) -> bool:
 
 def _filled(sheet: Sheet, heading: str, rows: np.ndarray) -> Sheet:
     """`rows` take the cell of the nearest row above that is not among them."""
+    sheet.log.agreement.needs_whole("its empty cells repeat the ones above")
     source = np.maximum.accumulate(np.where(rows, 0, np.arange(len(rows))))
     return replace(sheet, cells=sheet.cells.assign(**{heading: sheet.cells[heading].array.take(source)}))

@@ -6,6 +6,7 @@ from typing import Self
 
 import pandas as pd
 
+from pipeline.data.reading.agreement import several
 from pipeline.data.reading.log import Log
 from pipeline.settings import Settings
 
@@ -34,12 +35,13 @@ def without_repeated_figures(lines: pd.DataFrame, name: str, day: list[str], log
     values = lines[name]
     units = {"day": day} | ({"receipt": [*day, "receipt"]} if "receipt" in lines else {})
     # A column of ones is a tally, and not each day's figure.
-    if values.nunique() == 1:
+    if not log.agreement.pooled(("figures", name), values.dropna().unique()[:2], several):
         del units["day"]
     for unit, columns in units.items():
         groups = lines.groupby(columns, observed=True, sort=False)[name]
         again = values.notna() & lines.duplicated([*columns, name]) & lines[columns[-1]].notna()
-        if again.any() and not (groups.min() < groups.max()).any():
+        repeats = log.agreement.anywhere(("repeats", name, unit), again.any())
+        if repeats and not log.agreement.anywhere(("varies", name, unit), (groups.min() < groups.max()).any()):
             log.notes.append(f"{name!r} is the same on all lines of a {unit}, and counts once for each {unit}.")
             return values.mask(again)
     log.notes.append(f"{name!r} was summed over each day's lines.")

@@ -4,6 +4,7 @@ import pandas as pd
 
 from pipeline.data.findings import Finding, listing
 from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.ordering import has_repeats
 from pipeline.data.reading.sales import words
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import Sheet
@@ -33,7 +34,7 @@ def are_lines(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns) -> bool:
         repeats = rows.duplicated(key).sum()
         return bool("sales" not in rows or not repeats or repeats > rows.duplicated(same).sum())
     # Till lines show in the first rows, which spares a pass over millions.
-    if columns.products or not (rows.head(1000).duplicated(key).any() or rows.duplicated(key).any()):
+    if columns.products or not (has_repeats(rows.head(1000), key) or has_repeats(rows, key)):
         return False
     if "sales" not in rows:
         return bool(rows.duplicated(key).mean() > 0.1)
@@ -80,14 +81,19 @@ def with_each_receipt_once(sheet: Sheet, rows: pd.DataFrame, columns: SalesColum
     key = [column for column in ("date", "store", "receipt") if column in rows]
     if "product" not in rows and rows["sales"].hasnans:
         rows = rows.assign(sales=rows["sales"].mask(rows["sales"].isna() & rows.duplicated(key), 0))
-    receipts = rows.head(20_000).groupby(key, observed=True)["sales"].agg(["count", "min", "max"])
-    longer = receipts[receipts["count"] > 1]
-    usual = len(longer) >= _FEWEST_RECEIPTS and longer["count"].sum() >= 0.3 * receipts["count"].sum()
-    if not usual or (longer["min"] < longer["max"]).any() or longer["min"].nunique() < _FEWEST_RECEIPTS:
+    if not sheet.judged("totals of receipts", lambda: _repeats_totals(rows, key)):
         return rows
     repeated = "every line of a receipt has the same amount, which was taken for the receipt's total"
     if "product" in rows:
         remedy = "Use --column sales= to count each product's lines, or --column product= for the takings."
         raise Unreadable(sheet.name, f"{repeated}. {remedy}", heading)
+    sheet.log.agreement.needs_whole("each line repeats its receipt's total")
     sheet.log.warnings.append(Finding(sheet.name, f"{repeated} and counted once.", heading))
     return rows.assign(sales=rows["sales"].mask(rows.duplicated(key) & rows["receipt"].notna(), 0))
+
+
+def _repeats_totals(rows: pd.DataFrame, key: list[str]) -> bool:
+    receipts = rows.head(20_000).groupby(key, observed=True)["sales"].agg(["count", "min", "max"])
+    longer = receipts[receipts["count"] > 1]
+    usual = len(longer) >= _FEWEST_RECEIPTS and longer["count"].sum() >= 0.3 * receipts["count"].sum()
+    return bool(usual and not (longer["min"] < longer["max"]).any() and longer["min"].nunique() >= _FEWEST_RECEIPTS)

@@ -11,7 +11,7 @@ from pipeline.data.reading.cells import as_text, blank_rows, is_blank, is_figure
 from pipeline.data.reading.dates import MONTHS
 from pipeline.data.reading.header import data_rows
 from pipeline.data.reading.headings import TOTAL, VOCABULARIES, candidates, plain, spellings_of, words_of
-from pipeline.data.reading.log import Unreadable
+from pipeline.data.reading.log import NoRows
 from pipeline.data.reading.partial_dates import WEEKDAYS
 from pipeline.data.reading.sales import evidence, words
 from pipeline.data.reading.sales.columns import MADE, SECTION, SalesColumns
@@ -51,6 +51,14 @@ def with_sections(sheet: Sheet) -> Sheet:
         return sheet
     alone = cells.iloc[:, 0][blank_rows(cells.iloc[:, 1:])]
     names = {place: name for place, cell in alone.items() if _is_name(name := as_text(cell).strip())}
+    if not sheet.is_whole:
+        # A name with no rows below it in its file is a footer.
+        rest = cells.index.difference(alone.index) if names else cells.index[:0]
+        below = [rest.searchsorted([place, (place // ROWS_PER_FILE + 1) * ROWS_PER_FILE]) for place in names]
+        headed = any(sheet.cut[1] or start < end for start, end in below)
+        if headed or SECTION in sheet.settings.reading.columns.values():
+            sheet.log.agreement.needs_whole("its rows stand in sections")
+        return sheet
     if not names:
         return sheet
     for file in pd.unique(sheet.numbered_files()):  # the first section's name may stand above the header
@@ -86,7 +94,7 @@ def without_headings(sheet: Sheet, columns: SalesColumns) -> Sheet:
     kept = ~suspect
     kept[suspect] = ~passed
     if not kept.any():
-        raise Unreadable(sheet.name, "there are no rows of data below the header. Export the table again.")
+        raise NoRows(sheet.name, "there are no rows of data below the header. Export the table again.")
     return data_rows(sheet.only(kept), date, dated=True) if date else sheet.only(kept)
 
 
@@ -103,7 +111,7 @@ def without_details(sheet: Sheet, columns: SalesColumns) -> Sheet:
     is_itemised = columns.is_report and columns.of("product") and columns.of("sales")
     dropped = closed | _details(sheet, columns) if is_itemised else closed
     if dropped.all():
-        raise Unreadable(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
+        raise NoRows(sheet.name, "no row has a number for its sales. Add at least one day of sales.")
     return sheet.only(~dropped)
 
 

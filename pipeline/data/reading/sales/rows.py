@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.reading import limits
+from pipeline.data.reading.agreement import several
 from pipeline.data.reading.sales import counts, lines
 from pipeline.data.reading.sales.columns import SalesColumns
 from pipeline.data.reading.sheet import Sheet
@@ -23,6 +24,7 @@ class SalesRows:
     are_lines: bool
     to_sum: str
     measure: counts.Measure
+    roles: dict[str, str]
 
 
 def typed_rows(sheet: Sheet, columns: SalesColumns) -> pd.DataFrame:
@@ -40,15 +42,19 @@ def typed_rows(sheet: Sheet, columns: SalesColumns) -> pd.DataFrame:
         clock = pd.to_timedelta((sheet.times(roles["time"]) * 3600).round(), unit="s")
         moment = (date + clock).fillna(moment).astype(date.dtype)
     # One time on every row, such as 00:00 or 23:59, is only a way of writing the day.
-    if (moment - date).nunique() > 1:
+    if sheet.pooled("times", _extremes(moment.to_numpy() - date.to_numpy()), several):
         values["moment"] = moment
         date = (moment - sheet.settings.reading.after_midnight).dt.normalize()
-    return pd.DataFrame({"date": date, **values})
+    return pd.DataFrame({"date": date, **values}, copy=False)
+
+
+def _extremes(times: np.ndarray) -> list[np.timedelta64]:
+    return [time for time in (np.fmin.reduce(times), np.fmax.reduce(times)) if not np.isnat(time)]
 
 
 def series_rows(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame, weights: np.ndarray | None) -> SalesRows:
     """`weights` multiply the rows' sales, and 0 leaves a row out."""
-    are_lines = lines.are_lines(sheet, rows, columns)
+    are_lines = sheet.judged("lines", lambda: lines.are_lines(sheet, rows, columns))
     if not columns.measures:
         rows = lines.counted(sheet, rows, columns, are_lines)
     elif "sales" in columns.roles and "receipt" in rows:
@@ -62,7 +68,7 @@ def series_rows(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame, weights
     rows = _identified(sheet, rows, columns, are_lines)
     if not are_lines:
         rows = rows.drop(columns=["moment", "receipt"], errors="ignore")
-    return SalesRows(rows, are_lines, lines.to_sum(sheet, columns), counts.measure_of(sheet, columns))
+    return SalesRows(rows, are_lines, lines.to_sum(sheet, columns), counts.measure_of(sheet, columns), columns.roles)
 
 
 def _identified(sheet: Sheet, rows: pd.DataFrame, columns: SalesColumns, are_lines: bool) -> pd.DataFrame:

@@ -32,6 +32,7 @@ def with_titled_stores(sheet: Sheet, columns: SalesColumns, several: bool) -> tu
     for place, row in cells[short][first.isin(labels).to_numpy()].iterrows():
         line = [text for cell in row if (text := as_text(cell).strip())]
         if line != list(cells.columns) and (store := titles.store_in(line)):
+            sheet.log.agreement.needs_whole("rows between the sales name their stores")
             marks[place] = store
     if not (opening := sheet.cells.index.isin(list(marks))).all():
         sheet = sheet.only(~opening)
@@ -48,9 +49,10 @@ def with_stores_complete(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, Sa
     if not (heading and columns.timed):
         return sheet, columns
     blank = is_blank(sheet.cells[heading]) & ~is_blank(sheet.cells[columns.roles["date"]])
-    if not blank.any():
+    if not sheet.anywhere("no store", blank.any()):
         return sheet, columns
-    if "store" not in sheet.settings.reading.columns and (blank.mean() > 0.5 or evidence.variety(sheet, heading) == 1):
+    stated = "store" in sheet.settings.reading.columns
+    if not stated and sheet.judged("one store", lambda: blank.mean() > 0.5 or evidence.variety(sheet, heading) == 1):
         message = f"many lines name no store, so all were added up. To keep them apart, use --column store={heading!r}."
         sheet.log.warnings.append(Finding(sheet.name, message, heading))
         return sheet, columns.without("store")

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.data.findings import ROWS_PER_FILE
 from pipeline.data.reading.cells import blank_rows, is_blank, is_figure, matches
 from pipeline.data.reading.headings import TOTAL, TOTAL_WORD, plain
-from pipeline.data.reading.log import Log, Unreadable
+from pipeline.data.reading.log import Log, NoRows
 from pipeline.data.reading.sales import sums, words
 from pipeline.data.reading.sales.columns import SECTION, SalesColumns
 from pipeline.data.reading.sheet import Sheet
@@ -32,7 +32,7 @@ def split_off(sheet: Sheet, columns: SalesColumns) -> tuple[Sheet, pd.DataFrame]
             called |= (loosely | matches(rows[heading], TOTAL.pattern)) & (rows[heading] != heading).to_numpy()
         total = np.isin(np.arange(len(total)), np.flatnonzero(total)[called])
     if total.all():
-        raise Unreadable(sheet.name, "there are totals, but no rows of sales. Export the table again.")
+        raise NoRows(sheet.name, "there are totals, but no rows of sales. Export the table again.")
     return sheet.only(~total), sheet.cells[total]
 
 
@@ -46,9 +46,10 @@ def split_off_by_sums(sheet: Sheet, totals: pd.DataFrame, columns: SalesColumns)
         found = _adding_up(sheet, totals, labels.mask(productlike & ~found, -1), productlike, columns)
     if columns.is_report and "product" in columns.roles and not found.any():
         found = _group_heads(sheet, columns)
-    return (
-        (sheet.only(~found), pd.concat([totals, sheet.cells[found]]).sort_index()) if found.any() else (sheet, totals)
-    )
+    if not found.any():
+        return sheet, totals
+    sheet.log.agreement.needs_whole("some of its rows are subtotals")
+    return sheet.only(~found), pd.concat([totals, sheet.cells[found]]).sort_index()
 
 
 def _suspects(sheet: Sheet, columns: SalesColumns) -> tuple[pd.Series, np.ndarray]:
@@ -113,6 +114,9 @@ def _compared(
 
 def check_columns(sheet: Sheet, totals: pd.DataFrame, columns: SalesColumns, weights: np.ndarray | None = None) -> None:
     """Compares the rows of totals, and any in the titles, with the rows that they sum up."""
+    if not sheet.is_whole:
+        sheet.log.note(pd.Series("", totals.index), "passed over totals, which are not checked in large input.")
+        return
     for printed in totals, _in_titles(sheet, columns):
         if len(printed):
             compared = _compared(sheet, printed, columns, weights)
@@ -143,7 +147,8 @@ def row_sums(sheet: Sheet, parts: Sequence[str], total: str) -> pd.DataFrame:
 
 
 def check_rows(sheet: Sheet, parts: Sequence[str], total: str) -> None:
-    _record(sheet.log, row_sums(sheet, parts, total))
+    if sheet.is_whole:
+        _record(sheet.log, row_sums(sheet, parts, total))
 
 
 def _record(log: Log, compared: pd.DataFrame) -> None:

@@ -1,6 +1,7 @@
 """Lines that are not sales, or that take one back: cancelled, voided and refunded."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -67,13 +68,21 @@ def _names_a_status(heading: str) -> bool:
 def _holds_marks(sheet: Sheet, heading: str, columns: SalesColumns) -> bool:
     """Under any heading but a remark's. In a table of days, what was cancelled is something else, such as a market."""
     column = sheet.cells[heading]
-    if set(words_of(heading)).intersection(_REMARK) or not (usual := evidence.choices(sheet, heading)):
+    if set(words_of(heading)).intersection(_REMARK):
+        return False
+    if not sheet.judged(("has choices", heading), lambda: bool(evidence.choices(sheet, heading))):
         return False
     values = column.dtype.categories if isinstance(column.dtype, pd.CategoricalDtype) else column.unique()
-    marks = {_mark(as_text(value)) for value in values[:_MOST_STATES] if value != heading}
-    # Without `Sale` beside it, `Return` may be a ticket or a customer.
-    marked = marks & {CANCELLED, REFUNDED} or (REFUND in marks and any(plain(text) in SALE for text in usual))
-    return bool(marked and (columns.timed or sheet.cells.duplicated(columns.of("date", "store", "product")).any()))
+    own = {_mark(as_text(value)) for value in values[:_MOST_STATES] if value != heading}
+    marks = sheet.pooled(("marks", heading), own - {SOLD})
+
+    def is_telling() -> bool:
+        # Without `Sale` beside it, `Return` may be a ticket or a customer.
+        beside_sale = REFUND in marks and any(plain(text) in SALE for text in evidence.choices(sheet, heading))
+        marked = marks & {CANCELLED, REFUNDED} or beside_sale
+        return bool(marked and (columns.timed or sheet.cells.duplicated(columns.of("date", "store", "product")).any()))
+
+    return sheet.judged(("holds marks", heading), is_telling)
 
 
 def is_status(sheet: Sheet, heading: str) -> bool:
@@ -94,16 +103,24 @@ def marking_columns(sheet: Sheet, columns: SalesColumns) -> list[str]:
 def remark_on_unknown_states(sheet: Sheet, columns: SalesColumns) -> None:
     """The most common state is taken for that of a sale. Any other that is not understood is named."""
     for heading in columns.spare(sheet):
-        if _flag(heading) or not (evidence.choices(sheet, heading) and is_status(sheet, heading)):
+        if _flag(heading) or not sheet.judged(("has states", heading), partial(_has_states, sheet, heading)):
             continue
         counts = sheet.cells[heading].value_counts()
         states = [as_text(state).strip() for state in counts.index[counts > 0]]
+        # A rare state may be missing from the sample, which does the talking.
+        question, agreement = (sheet.whole_name, "states", heading), sheet.log.agreement
+        agreement.contribute(question, states)
+        states += sorted(agreement.told.get(question, frozenset()).difference(states))
         # Two capitals under `State` are a part of the country.
         named = [state for state in states if state and not re.fullmatch("[A-Z]{2}", state)]
         unknown = [state for state in named if state != states[0] and not is_understood(state)]
         if unknown and not _gives_a_reason(heading):
             message = f"lines marked {listing(unknown)} were counted as sales. Delete them if they are not."
             sheet.log.warnings.append(Finding(sheet.name, message, heading))
+
+
+def _has_states(sheet: Sheet, heading: str) -> bool:
+    return bool(evidence.choices(sheet, heading)) and is_status(sheet, heading)
 
 
 def is_understood(state: str) -> bool:
@@ -115,15 +132,19 @@ def _marks(sheet: Sheet, heading: str, timed: bool) -> np.ndarray:
     texts = tidy(texts).str.lower()
     if _gives_a_reason(heading):
         given = ~(is_missing(texts) | texts.isin([*NO, "0", "0.0"]).to_numpy())[codes]
-        if given.mean() > 0.5:  # the till has a word for no reason
-            given &= codes != np.bincount(codes).argmax()
-        return np.where(given, CANCELLED, SOLD)
+        # The till may have a word for no reason.
+        none = sheet.judged(
+            ("no reason", heading), lambda: texts[np.bincount(codes).argmax()] * int(given.mean() > 0.5)
+        )
+        return np.where(given & (texts != none).to_numpy()[codes], CANCELLED, SOLD)
     if not (flag := _flag(heading)):
         return np.array([_mark(text) for text in texts])[codes]
     # In a table of days, a 1 under "Refunded" is a count.
     yes, no = [*YES, *["1", "1.0"] * timed], [*NO, "0", "0.0"]
     ticked = np.array([text in yes or looks_like_date(text) or _mark(text) != SOLD for text in texts])
-    is_flag = (ticked | texts.isin(no).to_numpy() | is_missing(texts)).all()
+    is_flag = not sheet.anywhere(
+        ("no flag", heading), not (ticked | texts.isin(no).to_numpy() | is_missing(texts)).all()
+    )
     return np.where(ticked & is_flag, flag, SOLD)[codes]
 
 
@@ -133,8 +154,7 @@ def line_weights(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame) -> np.
     None if all stand. `rows` are the sheet's typed rows.
     """
     found = {heading: _marks(sheet, heading, columns.timed) for heading in marking_columns(sheet, columns)}
-    found = {heading: marks for heading, marks in found.items() if marks.any()}
-    if not found:
+    if not sheet.anywhere("marked", any(marks.any() for marks in found.values())):
         return None
     cancelled, refunded, refund = (
         np.logical_or.reduce([marks == mark for marks in found.values()]) for mark in (CANCELLED, REFUNDED, REFUND)
@@ -142,10 +162,12 @@ def line_weights(sheet: Sheet, columns: SalesColumns, rows: pd.DataFrame) -> np.
     sales = rows["sales"].to_numpy() if "sales" in rows else np.ones(len(rows))
     negative = sales < 0
     # A till that writes a void as a negative line has left the sale itself standing.
-    if negative[cancelled].all():
+    if not sheet.anywhere("unsigned voids", not negative[cancelled].all()):
         cancelled &= refund
     taken_back = (negative | refund) & ~cancelled
     refunded &= ~taken_back & ~cancelled
+    if sheet.anywhere("refunded", refunded.any()) and sheet.anywhere("taken back", taken_back.any()):
+        sheet.log.agreement.needs_whole("its refunded sales must be matched with its lines of refund")
     refunded &= ~_have_refund_lines(rows, np.abs(sales), refunded, taken_back)
     unsigned = refund & ~negative & ~cancelled
     left_out = _said(sheet, found, cancelled | refunded, (CANCELLED, REFUNDED))

@@ -1,6 +1,6 @@
 """Which row of a list of stores or products belongs to which store or product of the sales."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -30,16 +30,24 @@ class Sold:
 
     def beside(self, key: str, wanted: Callable[[str], bool]) -> dict[str, pd.Series]:
         """For each `wanted` heading of the sales' sheets: the ids, indexed by the values that stand in their rows."""
-        pairs: dict[str, list[pd.DataFrame]] = {}
-        for sheet in self.sheets:
-            ids = self.rows.loc[self.rows.index.isin(sheet.cells.index), key]
-            for heading in filter(wanted, sheet.headings):
-                values = sheet.on_trial().labels(heading)
-                values = values[~values.index.duplicated()].reindex(ids.index)
-                pair = pd.DataFrame({"value": values.array, "id": ids.array}).dropna().drop_duplicates()
-                pairs.setdefault(heading, []).append(pair.astype("str"))
-        joined = {heading: pd.concat(parts).drop_duplicates() for heading, parts in pairs.items()}
-        return {heading: pair.set_index("value")["id"] for heading, pair in joined.items()}
+        return ids_by_value(pairs_beside(sheet, self.rows, key, wanted) for sheet in self.sheets)
+
+
+def pairs_beside(sheet: Sheet, rows: pd.DataFrame, key: str, wanted: Callable[[str], bool]) -> dict[str, pd.DataFrame]:
+    """By heading, the distinct pairs of a `value` in the sheet and the `id` of the typed row at its place."""
+    ids, pairs = rows.loc[rows.index.isin(sheet.cells.index), key], {}
+    for heading in filter(wanted, sheet.headings):
+        values = sheet.on_trial().labels(heading)
+        values = values[~values.index.duplicated()].reindex(ids.index)
+        pairs[heading] = pd.DataFrame({"value": values.array, "id": ids.array}).dropna().drop_duplicates().astype("str")
+    return pairs
+
+
+def ids_by_value(found: Iterable[dict[str, pd.DataFrame]]) -> dict[str, pd.Series]:
+    joined: dict[str, pd.DataFrame] = {}
+    for pairs in found:
+        joined |= {heading: pd.concat([joined.get(heading), new]).drop_duplicates() for heading, new in pairs.items()}
+    return {heading: pairs.set_index("value")["id"] for heading, pairs in joined.items()}
 
 
 def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[str, pd.Series] | None:

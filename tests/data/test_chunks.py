@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import re
 import zipfile
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pipeline.data.reading import limits, read_in_parts, read_tables
+from pipeline.data.reading.cells import matches
 from pipeline.data.reading.chunks import batches, sampling
 from pipeline.data.reading.chunks.cutting import row_ends
 from pipeline.data.reading.formats import text_files
@@ -19,7 +21,7 @@ from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
-SIZE = 500
+SIZE = 280
 PRODUCTS = ["Rye knot", "Tea,\nlarge", '12" pizza', "Café crème", "007"]
 
 
@@ -115,7 +117,7 @@ def test_the_table_and_the_findings_do_not_depend_on_the_chunks(kind, lines, ord
     further = {"past_only": ["guests"]} if lines else {"known_ahead": ["promotion"]}
     with executed_by(in_another_process):
         split = assert_read_alike(
-            tmp_path / "data", settings_of(int(rng.integers(450, 550)), **further), tmp_path / "s"
+            tmp_path / "data", settings_of(int(rng.integers(250, 320)), **further), tmp_path / "s"
         )
     assert len(split.tables.parts) > 1
 
@@ -195,6 +197,12 @@ def test_rows_end_where_the_parser_ends_them(spaced):
         data = "".join(rows).encode()
         assert list(row_ends(data, form)) == list(np.cumsum([len(row) for row in rows]))
         assert len(text_files._parse(text_files.plain_lines(data), form, 3, "file", 0)) == len(rows)
+
+
+@pytest.mark.parametrize("pattern", [r"(?i)\W*total|\D*$", r"\d{3}$", "12"])
+def test_many_texts_match_as_a_few_do(pattern):
+    texts = [*map(str, range(1500)), "Total 12", "é1", "", "é"]
+    assert list(matches(pd.Series(texts, dtype="str"), pattern)) == [bool(re.match(pattern, text)) for text in texts]
 
 
 def test_the_cache_spares_unchanged_rows_and_changes_nothing(tmp_path, monkeypatch):

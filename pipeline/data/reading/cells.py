@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 MISSING = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "<na>")
 _FEW_ROWS = 1000
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _UNIT = r"(?:[^\w\s]|[A-Z]{3}|[A-Z]{1,2}\$|kr|zł|Kč|Fr|[円元원]|\s)*"
 _FIGURE = re.compile(rf"{_UNIT}\d+(?:[.,' \xa0\u202f]\d{{2,3}})*(?:[.,]\d+)?{_UNIT}")
 
@@ -62,7 +63,19 @@ def matches(column: pd.Series, pattern: str) -> np.ndarray:
     """Which cells start with `pattern`. A typed cell counts as text only in that it may be empty."""
     if is_typed(column):
         return column.isna().to_numpy() & _matches_nothing(pattern)
-    return _where(column, lambda texts: texts.str.match(pattern))
+    return _where(column, partial(_match, pattern=pattern))
+
+
+def _match(texts: pd.Series, pattern: str) -> pd.Series:
+    """To a pattern that names no digit, a million ids or timestamps are a few shapes."""
+    if len(texts) < _FEW_ROWS or re.search(r"\d", re.sub(r"\{[\d,]+\}", "", pattern)):
+        return texts.str.match(pattern)
+    array = pa.chunked_array(pa.array(texts, pa.large_string())).combine_chunks()
+    valid, offsets, data = array.buffers()
+    zeros = pa.py_buffer(data.to_pybytes().translate(_DIGITS_AS_ZERO))
+    shapes = pa.Array.from_buffers(array.type, len(array), [valid, offsets, zeros], offset=array.offset)
+    codes, shapes = pd.factorize(pd.Series(shapes, dtype="str"))
+    return pd.Series(shapes.str.match(pattern)[codes])
 
 
 @lru_cache(maxsize=256)

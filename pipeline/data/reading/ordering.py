@@ -15,7 +15,7 @@ def has_repeats(rows: pd.DataFrame, key: Sequence[str]) -> bool:
         return not (_rises(ranks) or _rises(np.sort(ranks)))
     seen = np.zeros(possible, bool)
     seen[ranks] = True
-    return np.count_nonzero(seen) < len(rows)
+    return bool(np.count_nonzero(seen) < len(rows))
 
 
 def sorted_by(rows: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:

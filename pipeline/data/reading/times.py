@@ -1,6 +1,7 @@
 """Times of day."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _CLOCK = re.compile(
 _LATEST_HOUR = 35  # late trade is often written as 25:30
 
 
+@lru_cache(maxsize=2**17)  # every second of a day
 def parse_time(text: str) -> float:
     """Hours after midnight, to the second; NaN if `text` is no time."""
     if re.fullmatch(r"0[.,]\d+", text):  # a spreadsheet's fraction of a day

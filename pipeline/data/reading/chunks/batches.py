@@ -35,8 +35,7 @@ from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 
 # Sizes are in bytes of text. These make a chunk cost about as much memory as a part does.
-_BYTES_PER_SERIES_DAY, _BYTES_PER_CELL = 8, 4
-_CHUNKS_READ_WHOLE = 2
+_BYTES_PER_SERIES_DAY, _BYTES_PER_CELL = 16, 4
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,7 @@ Batch: TypeAlias = SmallFiles | TextRows | RowGroups
 
 def large_files(sources: list[Source], settings: Settings) -> list[File]:
     """Empty if together they are small enough to be read whole."""
-    enough = _CHUNKS_READ_WHOLE * _chunk_size(settings)
+    enough = _chunk_size(settings)
     files = [_measured(number, *named, enough) for number, named in enumerate(datasets(sources).items())]
     return files if sum(file.size for file in files) > enough else []
 

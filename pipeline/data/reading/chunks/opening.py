@@ -110,7 +110,13 @@ def _files(cells: pd.DataFrame) -> range:
 
 def excerpt(cells: pd.DataFrame, rows: list[int] | np.ndarray) -> pd.DataFrame:
     """Without the categories of all the other rows."""
-    return cells.iloc[rows].astype(dict.fromkeys(cells.select_dtypes("category"), "str"))
+    few = cells.iloc[rows]
+    return few.assign(**{name: _uncategorised(column.array) for name, column in few.select_dtypes("category").items()})
+
+
+def _uncategorised(values: pd.Categorical) -> pd.api.extensions.ExtensionArray:
+    """Unlike `astype`, this leaves alone the categories that no row has."""
+    return values.categories.astype("str", copy=False).array.take(values.codes.astype(np.intp), allow_fill=True)
 
 
 def _forms(chunks: list[tuple[Chunk, pd.DataFrame]], log: Log) -> list[Form]:

@@ -22,7 +22,7 @@ class _Numbers:
         if values.dtype.kind != "M":
             return cls(_narrow(values), values.dtype)
         ticks = values.view(np.int64)
-        day = int(np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(values.dtype)[0]))
+        day = int(np.datetime64(1, "D").astype(values.dtype).astype(np.int64))
         days = ticks // day
         return cls(_narrow(days), values.dtype, day) if (days * day == ticks).all() else cls(ticks, values.dtype)
 

@@ -205,6 +205,14 @@ def test_many_texts_match_as_a_few_do(pattern):
     assert list(matches(pd.Series(texts, dtype="str"), pattern)) == [bool(re.match(pattern, text)) for text in texts]
 
 
+def test_the_quick_parser_gives_the_cells_that_the_lenient_one_does():
+    data = b'x,y\n007, NA\n"a,""b""",\n\n12" c,""\n"d"e,\xc3\xa9\n'
+    form = text_files.TextForm(",", 0, ["x", "y"], 2, 2, False, False)
+    quick, lenient = text_files._parse_regular(data, form), text_files._parse(data, form, 2, "file", 0)
+    assert quick.to_numpy().tolist() == lenient.to_numpy().tolist()
+    assert all(text_files._parse_regular(data + more, form) is None for more in (b"f\n", b'f,"g\n', b'f,"g\nh,i\n'))
+
+
 def test_the_cache_spares_unchanged_rows_and_changes_nothing(tmp_path, monkeypatch):
     rows, file, cache = grid(np.random.default_rng(0)), tmp_path / "sales.csv", tmp_path / "cache"
     parsed = []

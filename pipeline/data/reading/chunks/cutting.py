@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -89,8 +90,8 @@ def _cuts(blocks: Iterator[bytes], form: TextForm, keep: Callable[[int, bytes], 
         above = form.position + 1 if cuts else 0
         cuts.append(Cut(form, head, keep(start, data[:end]), rows - above, count and above + count))
 
-    for block in blocks:
-        data += block
+    for block, following in pairwise(chain(blocks, [None])):
+        data += block or b""
         if not form.spaced_quotes and has_spaced_quotes(data, form.separator):
             for cut in cuts:
                 discard(cut.body)
@@ -100,7 +101,7 @@ def _cuts(blocks: Iterator[bytes], form: TextForm, keep: Callable[[int, bytes], 
         if len(data) - ends.max(initial=0) > _LONGEST_ROW:
             raise Unreadable(file, f"row {rows + len(ends) + 1} never ends. Close or remove any quote in it.")
         # Some rows always wait, so that the last cut has the file's whole footer.
-        if (count := len(ends) - HEADER_WITHIN) > HEADER_WITHIN:
+        if following is not None and (count := len(ends) - HEADER_WITHIN) > HEADER_WITHIN:
             end = int(ends[count - 1])
             add(end, count)
             head = head or data[: ends[form.position]]

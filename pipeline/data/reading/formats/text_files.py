@@ -119,7 +119,7 @@ def _parse_regular(data: bytes, form: TextForm) -> pd.DataFrame | None:
     try:
         rows = arrow_csv.read_csv(
             pa.BufferReader(data),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=min(len(data) + 1, 2**30)),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             arrow_csv.ParseOptions(delimiter=form.separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))),
         )

@@ -14,6 +14,7 @@ from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.settings import Settings
 
 RECORD_DAYS = 28
+_MOST_READ = 7  # of a large chain's forecasts, each of which takes a pass over its whole file
 _DAYS_TO_JUDGE = 7  # a series is judged on a forecast that has met every weekday, if there is one
 
 
@@ -37,7 +38,8 @@ def track_record(store: Issued, panel: AnyPanel, settings: Settings) -> TrackRec
     if not cutoffs:
         return None
     sample, read = sampled(store, panel, settings)
-    rows = pd.concat(with_outcomes(map(read, cutoffs), sample, settings), ignore_index=True)
+    scored = cutoffs if len(sample.series) == len(panel.series) else cutoffs[:: -(-len(cutoffs) // _MOST_READ)]
+    rows = pd.concat(with_outcomes(map(read, scored), sample, settings), ignore_index=True)
     judged = max((day for day in cutoffs if (panel.cutoff - day).days >= _DAYS_TO_JUDGE), default=cutoffs[0])
     return TrackRecord(sample, rows, partial(store.read_parts, judged))
 

@@ -15,7 +15,7 @@ from pipeline.evaluation.track_record import TrackRecord
 from pipeline.reporting.evaluation import Evaluation
 from pipeline.reporting.outlook import Outlook
 from pipeline.reporting.symptoms import symptoms_of
-from pipeline.reporting.wording import amount, count, day, main_level, percent
+from pipeline.reporting.wording import amount, count, day, main_level
 from pipeline.settings import Settings
 
 _LISTED = 6  # on the page, for each reason
@@ -154,7 +154,7 @@ def _misses(means: pd.DataFrame, level: int) -> pd.DataFrame:
     def note(row: Any) -> str:
         return (
             f"Sold {amount(row.demand)} a day against a forecast of {amount(row.demand + row.bias)}. "
-            f"The {level}% range held on {percent(row.held)} of {count(row.rows, 'day')}."
+            f"The {level}% range held on {round(row.held * row.rows)} of {count(row.rows, 'day')}."
         )
 
     large = means["error"] >= (_LARGE_MISS * (means["demand"] + means["bias"].clip(lower=0))).clip(lower=1)

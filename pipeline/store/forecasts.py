@@ -144,7 +144,8 @@ def _of_series(table: pa.Table, series: pd.DataFrame | None) -> pd.DataFrame:
         return table.to_pandas()
     for key in keys:
         table = table.filter(pc.is_in(table[key], pa.array(series[key].unique(), table[key].type)))
-    return table.to_pandas().merge(series[keys].drop_duplicates())
+    rows = table.to_pandas()
+    return rows.merge(series[keys].drop_duplicates()) if len(keys) > 1 and len(rows) else rows
 
 
 def _days(folder: Path, suffix: str) -> list[pd.Timestamp]:

@@ -1,8 +1,10 @@
 """However a chain is split, its scores, its files and its page are the same."""
 
 import json
+import pickle
 from dataclasses import replace
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -13,12 +15,17 @@ from pipeline.evaluation.backtest import Fold, combine, replay
 from pipeline.evaluation.backtest import Tested as Rows
 from pipeline.evaluation.track_record import of_sample, track_record
 from pipeline.lifecycle.status import recent_scores
+from pipeline.parallel import executed_by
 from pipeline.reporting.outputs import Results, evaluate, look_ahead, write_forecasts, write_outputs
 from pipeline.reporting.selection import select
 from pipeline.settings.loading import override
 from pipeline.store.forecasts import ForecastStore, Origin
 
 EARLIER = pd.Timestamp("2024-11-20")
+
+
+def as_on_workers(title, work, items):
+    return map(pickle.loads(pickle.dumps(work)), items)
 
 
 @pytest.fixture(scope="module")
@@ -53,12 +60,14 @@ def both(chain, split, settings, model, store):
         outlook, issued = look_ahead(panel, settings, coming, model.dependence), track_record(store, panel, settings)
         return Results("chain", panel, settings, evaluate(panel, settings, tested), outlook, issued)
 
-    return results(whole), results(parts)
+    with executed_by(as_on_workers):
+        return results(whole), results(parts)
 
 
 @pytest.fixture(scope="module")
 def folders(both, tmp_path_factory):
-    return [write_outputs(results, tmp_path_factory.mktemp("out"))[0].parent for results in both]
+    with executed_by(as_on_workers):
+        return [write_outputs(results, tmp_path_factory.mktemp("out"))[0].parent for results in both]
 
 
 def leaves(content, path=()):
@@ -114,3 +123,11 @@ def test_a_large_chains_coverage_is_that_of_a_sample(both, store):
     record = track_record(store, parts, small)
     assert len(record.rows.groupby(["store", "product"])) <= 9
     pd.testing.assert_frame_equal(pd.concat(record.judged()), store.read(pd.Timestamp("2024-12-10")))
+
+
+def test_a_large_chains_record_reads_few_forecasts_from_every_weekday(both, store):
+    panel, settings = both[0].panel, override(both[0].settings, {"training.sample_size": 9 * 430})
+    daily = Mock(**{"read.return_value": store.read(store.cutoffs()[0])})
+    daily.cutoffs_before.return_value = list(pd.date_range(end="2024-12-17", periods=28))
+    track_record(daily, panel, settings)
+    assert sorted(call.args[0].day_of_week for call in daily.read.mock_calls) == list(range(7))

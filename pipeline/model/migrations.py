@@ -10,7 +10,7 @@ Description = dict[str, Any]
 
 
 def upgraded(description: Description) -> Description:
-    """Format 2 lacks only the fields of the pretrained stack, whose defaults say that there is none."""
+    """Formats 2 and 3 lack only later fields, such as those of the pretrained stack, whose defaults fit them."""
     return _from_format_1(description) if description["format"] == 1 else description
 
 

@@ -23,7 +23,7 @@ from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 
 # Raise a version, and migrate the older ones on loading, whenever the files change. Inputs have their own versions.
-MODEL_FORMAT = 3
+MODEL_FORMAT = 4
 CALIBRATION_FORMAT = 2
 # The rest describe one installation, such as its schedules, and have no place in a model.
 MODEL_SETTINGS = {

@@ -148,3 +148,16 @@ def test_a_listed_block_reaches_new_models_and_leaves_stored_ones_alone(
     monkeypatch.undo()
     with pytest.raises(InputError, match=r"'payday' in version 2\. Upgrade"):
         load_forecaster(tmp_path / "2").predict(tables)
+
+
+def test_beyond_a_limit_more_peers_change_no_input(make_sales, make_panel, monkeypatch):
+    def of_first_series(copies):
+        panel = make_panel(
+            pd.concat(make_sales(days=60).assign(store=lambda rows, n=n: rows["store"] + str(n)) for n in range(copies))
+        )
+        rows = Rows(np.zeros(1, int), np.full(1, panel.last_day), np.ones(1, int))
+        return InputBuilder(panel, fit_encoding(panel, Features()), Features()).gather(rows).universal["levels"][10, 0]
+
+    assert of_first_series(8) > of_first_series(4)
+    monkeypatch.setattr("pipeline.features.blocks.universal.levels._MOST_PEERS", 5)
+    assert of_first_series(8) == of_first_series(4) == pytest.approx(0.4 * np.log(6))

@@ -4,27 +4,39 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, State
 from pipeline.features.filters import delayed, fading_mean, trailing
 from pipeline.features.history import TINY
+from pipeline.settings.model import Features
 
 _WEEKS = 7 * np.arange(6)[:, None]
 _LEADS = (1, 10)  # days ahead at which the series' record shows how much of a recent change has lasted
+# More say nothing further, and the pretrained stack, which has met no such chain, would grow too sure of itself.
+_MOST_PEERS = 2000
+
+
+class PeerLimit(State):
+    most_peers: int | None = None  # models of format 3 have no limit
 
 
 class Levels(Block):
     name, group, adapted = "levels", "context", 16
+    state_type = PeerLimit
 
-    def __init__(self, past: Past, state: State) -> None:
+    @classmethod
+    def fit(cls, panel: Panel, settings: Features) -> PeerLimit:
+        return PeerLimit(most_peers=_MOST_PEERS)
+
+    def __init__(self, past: Past, state: PeerLimit) -> None:
+        self.most_peers = state.most_peers or np.inf
         self.history, self.lately, self.pools = past.history, past.lately, (past.everyone, *past.by_store_and_product)
         lately, self.trends = past.lately, {}
         levels = {days: lately.of(level) for days, level in past.history.levels.items()}
         change, slow_change = _change(levels, 4, 28), _change(levels, 10, 90)
         for peers in dict.fromkeys(self.pools):
-            weight, changes = (
-                lately.of(peers.weight),
-                (peers.mean("change", change), peers.mean("slow change", slow_change)),
-            )
+            weight = lately.of(peers.weight)
+            changes = peers.mean("change", change), peers.mean("slow change", slow_change)
             quick = [lately.of(peers.surprise) * weight, lately.mean(peers.surprise, peers.weight, 3)]
             slow = [fading_mean(table, weight, 0.5) for table in changes]
             self.trends[peers] = [*quick, *slow], trailing(np.maximum, lately.of(peers.total), 7)
@@ -61,7 +73,8 @@ class Levels(Block):
             moves = anchor.measure_surprise(
                 np.stack([peers.at(table, rows, cutoff - lately.first) for table in tables])
             )
-            pooled[peers] = [*moves, 0.4 * np.log1p(peers.at(trust, rows, cutoff - lately.first) / own_trust)]
+            count = np.minimum(peers.at(trust, rows, cutoff - lately.first) / own_trust, self.most_peers)
+            pooled[peers] = [*moves, 0.4 * np.log1p(count)]
         shared = (column for peers in self.pools for column in pooled[peers])
         return [*rivals[:6], *shared, *rivals[6:], *lasting, *(share * change for share in lasting)]
 

@@ -29,6 +29,16 @@ def warn(warnings: Iterable[str]) -> None:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """Names a long step. Yields a call that shows how far it is: at once on a terminal, and now and then in a log."""
+    with _progress_line(title) as show:
+        token = _show.set(show)
+        try:
+            yield show
+        finally:
+            _show.reset(token)
+
+
+@contextmanager
+def _progress_line(title: str) -> Iterator[Callable[[str], None]]:
     live, shown_at = sys.stderr.isatty(), time.monotonic()
 
     def show(detail: str) -> None:
@@ -43,19 +53,21 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
                 print(f"  {detail}", file=sys.stderr, flush=True)
 
     print(f"{title}...", end="" if live else "\n", file=sys.stderr, flush=True)
-    token = _show.set(show)
     try:
         yield show
     finally:
-        _show.reset(token)
         if live:
             print(f"\r{title}... \x1b[K", file=sys.stderr, flush=True)
 
 
-def show_progress(detail: str) -> None:
-    """Under the long step that is running, if there is one."""
-    if show := _show.get():
-        show(detail)
+@contextmanager
+def detailed_progress(title: str) -> Iterator[Callable[[str], None]]:
+    """Like `progress`, but within a long step it only details that one."""
+    if outer := _show.get():
+        yield lambda detail: outer(f"{title}: {detail}")
+    else:
+        with _progress_line(title) as show:
+            yield show
 
 
 def _record(level: int, text: str) -> None:

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from flows.runtime.console import show_progress
+from flows.runtime.console import detailed_progress
 from flows.runtime.server import HOST
 from pipeline.errors import InputError
 from pipeline.parallel import executed_by
@@ -56,10 +56,11 @@ class Workers:
     def execute(self, title: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """The executor of `pipeline.parallel`. Parts are no Prefect tasks, since a chain's run has thousands."""
         results = self._on_dask(function, items) if self.compute.dask else map(function, items)
-        show_progress(f"{title}: 0 of {len(items)} parts")
-        for done, result in enumerate(results, 1):
-            show_progress(f"{title}: {done} of {len(items)} parts")
-            yield result
+        with detailed_progress(title) as show:
+            show(f"0 of {len(items)} parts")
+            for done, result in enumerate(results, 1):
+                show(f"{done} of {len(items)} parts")
+                yield result
 
     def _on_dask(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         from distributed import KilledWorker, as_completed

@@ -4,6 +4,8 @@ from collections.abc import Set
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _CURRENCY = (
     r"(?i)(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₩₹₽₺₪฿₫₴₱円元원]|zł|Kč|"
@@ -18,6 +20,10 @@ _WITH_COMMA = rf"(?:(?:\d+|{_GROUPED.format('.')})(?:,\d+)?|,\d+){_EXPONENT}"
 
 def readings(texts: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each text's value if the decimal mark is a point, and if it is a comma; NaN where it then is no number."""
+    array = pa.array(texts, pa.large_string())
+    if pc.all(pc.match_substring_regex(array, r"^\d{0,15}$")).as_py():  # plain counts, as a wide sheet has thousands
+        counts = np.array(pc.if_else(pc.equal(array, ""), "nan", array).cast(pa.float64()))
+        return counts, counts
     factor = np.ones(len(texts))
     if not texts.str.fullmatch(r"[\d.,]*").all():
         texts = texts.str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)

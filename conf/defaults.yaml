@@ -59,7 +59,7 @@ training:
   validation_days: 56       # the latest days, for early stopping and the first calibration
   special_day_boost: 1.5    # how much more often events and the days next to them are drawn; 1 is off
   final_fit: true           # end with a short fit that includes the validation days
-  sample_size: 2000000      # series times days; a larger chain is learnt from a sample of its series
+  sample_size: 3000000      # series times days; a larger chain is learnt from a sample of its series
   threads: 1                # of TensorFlow
 
 calibration:

@@ -53,7 +53,7 @@ class Training(Section):
     validation_days: int = Field(56, ge=7, le=365)
     special_day_boost: float = Field(1.5, ge=1, le=100)
     final_fit: bool = True
-    sample_size: int = Field(2_000_000, ge=1)
+    sample_size: int = Field(3_000_000, ge=1)
     threads: int = Field(1, ge=1, le=256)
 
 

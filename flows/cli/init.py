@@ -38,6 +38,8 @@ def _copy_example(folder: Path) -> None:
 
 def _start_from(export: Path | None, folder: Path, config: Path | None, assignments: Sequence[str]) -> None:
     from pipeline.data.starter import start_folder
+    from pipeline.reporting.understood import understand
+    from pipeline.reporting.wording import exact
     from pipeline.settings.loading import load_settings, refuse_passwords
 
     refuse_passwords(export, assignments)
@@ -49,9 +51,9 @@ def _start_from(export: Path | None, folder: Path, config: Path | None, assignme
             "database.tables.sales."
         )
     intake = start_folder(folder, export, settings)
-    sales = intake.tables.sales
-    span = f"from {sales['date'].min():%F} to {sales['date'].max():%F}"
-    print("\n".join([f"Read sales of {sales['sales'].sum():,.10g} in all, {span}.", *intake.notes]))
+    read = understand(intake.tables)
+    span = f"from {read.first:%F} to {read.last:%F}"
+    print("\n".join([f"Read sales of {exact(read.total)} in all, {span}.", *intake.notes]))
     for warning in intake.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     later = "Each run reads the database afresh" if from_database else "Put later exports into its sales folder"

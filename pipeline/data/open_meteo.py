@@ -13,7 +13,7 @@ import httpx
 import pandas as pd
 
 from pipeline.data.findings import listing, shorten
-from pipeline.data.split_tables import AnyTables, SplitTables
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.writing import write_parquet
 from pipeline.settings import Settings
 
@@ -41,7 +41,7 @@ def with_weather(tables: Given, settings: Settings, cache_dir: Path, today: date
         columns=["store", "latitude", "longitude"]
     )
     if "store" in tables.keys:
-        ids = tables.series if isinstance(tables, SplitTables) else tables.sales
+        ids = tables.series
         stores = stores.set_index("store").reindex(pd.Index(ids["store"].unique(), name="store")).reset_index()
     located = stores.dropna().round(2)
     warnings = []

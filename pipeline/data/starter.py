@@ -12,16 +12,19 @@ import pandas as pd
 import yaml
 
 from pipeline.data.findings import refuse
-from pipeline.data.reading import Intake, read_tables
+from pipeline.data.reading import Intake, read_in_parts
 from pipeline.data.reading.folder import has_table_ending
+from pipeline.data.reading.formats.archives import check_unpacked_size, refusing_damage
 from pipeline.data.reading.headings import spelling
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.origins import files_beside_database, table_sources
 from pipeline.data.reading.side_tables.keys import Sold
 from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 from pipeline.data.reading.sources import load_sheets
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.tables import Tables
 from pipeline.data.writing import write_csv
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
 
@@ -45,7 +48,7 @@ _EXAMPLES: dict[str, Any] = {
 }
 
 
-def start_folder(folder: Path, export: Path | None, settings: Settings) -> Intake:
+def start_folder(folder: Path, export: Path | None, settings: Settings) -> Intake[AnyTables]:
     """Fills the empty `folder`, and gives the export as it was understood. If that fails, nothing is written.
 
     The export is copied as it is, so that later ones can be put beside it. A database stays where it is.
@@ -56,7 +59,7 @@ def start_folder(folder: Path, export: Path | None, settings: Settings) -> Intak
         if export:
             _copy_tables(export, draft, settings, log)
         refuse(log.errors)
-        intake = read_tables(draft, settings)
+        intake = read_in_parts(draft, settings, Scratch())
         stated = override(settings, {"reading": intake.reading})
         (draft / "bandcast.yaml").write_text(_settings_file(stated), encoding="utf-8")
         categories = _categories(draft, intake, settings)
@@ -87,13 +90,15 @@ def _copy_tables(export: Path, draft: Path, settings: Settings, log: Log) -> Non
             kept = [part for part in folders if part.lower() != table and part not in ("..", "/") and ":" not in part]
             target = draft.joinpath(table, *kept, name)
             target.parent.mkdir(parents=True, exist_ok=True)
-            with log.attempt():
-                target.write_bytes(source.raw())
+            with log.attempt(), refusing_damage(source.name):
+                check_unpacked_size([source])
+                with source.open() as original, target.open("wb") as copy:
+                    shutil.copyfileobj(original, copy)
 
 
-def _categories(draft: Path, intake: Intake, settings: Settings) -> dict[str, str]:
-    """Each product's category, where the export has a column for it."""
-    if "product" not in intake.tables.keys:
+def _categories(draft: Path, intake: Intake[AnyTables], settings: Settings) -> dict[str, str]:
+    """Each product's category, where the export has a column for it and is small enough to hold."""
+    if "product" not in intake.tables.keys or not isinstance(intake.tables, Tables):
         return {}
     with table_sources(draft, settings, Log()) as sources:
         sheets = load_sheets("sales", sources["sales"], Sold(), settings, Log())
@@ -102,9 +107,9 @@ def _categories(draft: Path, intake: Intake, settings: Settings) -> dict[str, st
     return {product: category for ids in reversed(columns.values()) for category, product in ids.items()}
 
 
-def _blank_tables(tables: Tables, shop: str, categories: dict[str, str]) -> dict[str, pd.DataFrame]:
+def _blank_tables(tables: AnyTables, shop: str, categories: dict[str, str]) -> dict[str, pd.DataFrame]:
     """The owner's own stores and products, with empty columns to fill in."""
-    names = {key: sorted(tables.sales[key].unique()) for key in tables.keys}
+    names = {key: sorted(tables.series[key].unique()) for key in tables.keys}
     stores = pd.DataFrame({"store": names.get("store", [shop])})
     calendar = ["start", "end", "name", "kind", *(["store"] if "store" in names else [])]
     blank = {

@@ -57,6 +57,11 @@ class Tables:
         return (AtHand(self.sales),)
 
     @cached_property
+    def series(self) -> pd.DataFrame:
+        """The distinct ids."""
+        return self.sales[self.keys].drop_duplicates()
+
+    @cached_property
     def first_sale(self) -> pd.Timestamp:
         return self.sales["date"][self.sales["sales"].notna()].min()
 

@@ -39,9 +39,7 @@ def check_same_shop(
     if not held and issued is not None and issued.cutoffs():
         held = [issued.read(issued.cutoffs()[-1]).rename(columns={"median": "sales"})]
         keys = [key for key in id_columns(held[0]) if key in tables.keys]
-        belongs = not keys or any(
-            held[0][key].isin(part.load()[key].unique()).any() for key in keys for part in tables.parts
-        )
+        belongs = not keys or any(held[0][key].isin(tables.series[key]).any() for key in keys)
     if held and not belongs:
         raise InputError(
             f"{source}: these sales have nothing in common with those that the model {registry.name!r} knows "

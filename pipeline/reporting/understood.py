@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipeline.data.split_tables import AnyTables, SplitTables
+from pipeline.data.split_tables import AnyTables
 from pipeline.data.tables import id_columns
 from pipeline.parallel import each
 from pipeline.reporting import wording
-from pipeline.scratch import AtHand, Kept
+from pipeline.scratch import Kept
 
 _LAST_DAYS = 7
 _LAST_MONTHS = 6
@@ -40,8 +40,8 @@ class Understood:
 
 def understand(tables: AnyTables) -> Understood:
     """Of the tables as read. The panel would not do: it ends at the cutoff, and blanks declared closures."""
-    parts, keys = tables.parts if isinstance(tables, SplitTables) else [AtHand(tables.sales)], tables.keys
-    of_parts = list(each("Adding up the sales", _sums, parts))
+    keys = tables.keys
+    of_parts = list(each("Adding up the sales", _sums, tables.parts))
     sums = {key: pd.concat([part[key] for part in of_parts]).groupby(level=0).sum() for key in ("date", *keys)}
     daily = sums["date"][::-1]
     monthly = daily.groupby(daily.index.strftime("%B %Y"), sort=False).sum()

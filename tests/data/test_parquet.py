@@ -6,8 +6,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.data.reading import read_tables, tables_from_frames
+from pipeline.data.reading import read_in_parts, read_tables, tables_from_frames
+from pipeline.errors import InputError
+from pipeline.scratch import Scratch
 from pipeline.settings import Settings
+from pipeline.settings.loading import override
 
 
 def parquet(columns, **options):
@@ -55,3 +58,11 @@ def test_int96_timestamps_are_in_utc(times, zone, read_folder):
     data = parquet({"date": pd.to_datetime(times), "sales": [1, 2]}, use_deprecated_int96_timestamps=True)
     sales = read_folder({"sales.parquet": data}, {"schedule.timezone": zone}).tables.sales
     assert sales["date"].dt.day.tolist() == [13, 14]
+
+
+@pytest.mark.parametrize("part_size", [10**6, 50])
+def test_a_row_without_a_store_is_not_given_that_of_the_row_before(make_sales, tmp_path, part_size):
+    sales = make_sales(days=40, stores=("north", "online", "south"), products=("roll",)).sort_values(["date", "store"])
+    sales.assign(store=sales["store"].replace("online", None)).to_parquet(tmp_path / "sales.parquet", index=False)
+    with pytest.raises(InputError, match="rows have no store"):
+        read_in_parts(tmp_path, override(Settings(), {"compute.part_size": part_size}), Scratch())

@@ -90,3 +90,11 @@ def test_an_archives_own_tables_are_kept_and_its_paths_stay_within_the_folder(tm
     start_folder(tmp_path / "shop", tmp_path / "all.zip", Settings())
     assert reopened(tmp_path / "shop").tables.products["price"].tolist() == [2]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["all.zip", "shop"]
+
+
+def test_a_large_export_is_started_from_in_parts(make_sales, tmp_path):
+    make_sales(days=60).to_csv(tmp_path / "export.csv", index=False)
+    settings = override(Settings(), {"compute.part_size": 150})
+    assert len(start_folder(tmp_path / "shop", tmp_path / "export.csv", settings).tables.parts) == 2
+    assert pd.read_csv(tmp_path / "shop" / "stores.csv")["store"].tolist() == ["north", "south"]
+    assert (tmp_path / "shop" / "sales" / "export.csv").read_bytes() == (tmp_path / "export.csv").read_bytes()

@@ -43,6 +43,7 @@ class Sheet:
     titles: dict[int, list[list[str]]] = field(default_factory=dict)  # the rows above the header, by file number
     usual_order: DateOrder | None = None  # for dates that do not settle it themselves
     turned: bool = False  # from a report that was printed the other way round, so that places may repeat
+    unordered: bool = False  # Parquet, or a database's rows: a cell has none above it that it could repeat
     # Where the cells are a sample or a chunk:
     whole_name: str | None = None
     whole_days: tuple[str, ...] = ()  # every way in which the whole writes a day

@@ -1,5 +1,6 @@
 """From a table's files, or a frame, to its sheets."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -63,7 +64,8 @@ def _load(file: str, parts: list[Source], table: str, sold: Sold, settings: Sett
     """The first bytes tell the format, since exports often have the wrong ending."""
     data = parts[0].read()
     if data.startswith(PARQUET):
-        return [sheet_of_frame(read_parquet([data, *(part.read() for part in parts[1:])], file), file, settings, log)]
+        frame = read_parquet([data, *(part.read() for part in parts[1:])], file)
+        return [replace(sheet_of_frame(frame, file, settings, log), unordered=True)]
     if table == "calendar" and is_icalendar(data):
         return [read_icalendar(data, file, sold, settings, log)]
     known = headings_of(table, settings)

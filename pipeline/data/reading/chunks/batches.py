@@ -106,7 +106,8 @@ class RowGroups:
             for tables in self._tables():
                 frame = as_frame(tables)
                 sheet = sheet_of_frame(frame, name, settings, Log(files_before=self.file.number), skipped)
-                yield replace(with_partitions(sheet, name), cut=(skipped > 0, skipped + len(frame) < self.file.rows))
+                cut = skipped > 0, skipped + len(frame) < self.file.rows
+                yield replace(with_partitions(sheet, name), cut=cut, unordered=True)
                 skipped += len(frame)
 
     def _tables(self) -> Iterator[list[pa.Table]]:

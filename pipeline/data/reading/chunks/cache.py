@@ -53,10 +53,10 @@ def recall(entry: Path, settings: Settings) -> tuple[list[Sheet], Log] | None:
             for remark, (count, numbers, first) in about["held"]
         }
         log, sheets = Log(notes=about["notes"], warnings=warnings, choices=about["choices"], held=held), []
-        for separator, titles, cut in about["sheets"]:
+        for separator, titles, cut, unordered in about["sheets"]:
             cells = pa.ipc.open_stream(streams).read_all().to_pandas(date_as_object=False, use_threads=False)
             cells = cells.set_axis(cells.index.to_numpy().cumsum())
-            sheets.append(Sheet(cells, settings, log, separator, dict(titles), cut=tuple(cut)))
+            sheets.append(Sheet(cells, settings, log, separator, dict(titles), cut=tuple(cut), unordered=unordered))
         return sheets, log
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
         return None
@@ -73,7 +73,8 @@ def remember(entry: Path, sheets: list[Sheet], log: Log) -> None:
         "choices": log.choices,
         "held": [(remark, astuple(rows)) for remark, rows in (log.held or {}).items()],
         "sheets": [
-            (sheet.separator, [(int(file), rows) for file, rows in sheet.titles.items()], sheet.cut) for sheet in sheets
+            (sheet.separator, [(int(file), rows) for file, rows in sheet.titles.items()], sheet.cut, sheet.unordered)
+            for sheet in sheets
         ],
     }
     draft, streams = entry.with_name(uuid.uuid4().hex + _DRAFT), pa.BufferOutputStream()

@@ -20,6 +20,8 @@ def filled_down(sheet: Sheet, columns: SalesColumns) -> Sheet:
     shared = [*filter(None, [columns.own_date]), *columns.of("time", "store")]
     if "receipt" in columns.roles:
         return _orders(sheet, columns, [*shared, *voids.marking_columns(sheet, columns)], same_file)
+    if sheet.unordered:
+        return sheet
     named = ~is_blank(sheet.cells[columns.ids[-1]])
     for heading in shared:
         # A till's lines may have no store, and then no other line's.

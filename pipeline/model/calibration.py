@@ -11,7 +11,7 @@ Forecasts beyond two weeks take the offsets of all their groups, but teach only 
 outcomes come so late that the quicker offsets would overshoot and swing.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pipeline.data.series_index import lots_of
 from pipeline.errors import InputError
 from pipeline.model.draft import Draft, Drafts
+from pipeline.model.ledger import FIRST_SERIES, SPECIAL, Ledger, day_number, due_for_ledger
 from pipeline.model.shifts import in_shift
 from pipeline.parallel import each
 from pipeline.quantiles import alphas_of, edges_of
@@ -33,13 +33,6 @@ SKIPPED_DAYS = 56  # after a gap between runs, outcomes are taken up from this m
 OUTCOME_DAYS = max(SKIPPED_DAYS, MAX_HORIZON)  # how far back a draft reports outcomes
 SMALL_COUNT = 5  # below this, whole units matter: a lower bound of 0.1 would exclude every day without a sale
 
-# Rows of the offsets: all, special days, unfamiliar series, six bands of horizons, then one for each series.
-_ALL, _SPECIAL, _UNFAMILIAR, _FIRST_BAND, _FIRST_SERIES = 0, 1, 2, 3, 9
-_BAND_ENDS = (1, 3, 7, 14, 28)
-_NEAR_DAYS = 14
-# Far forecasts hardly change from one day to the next, and keeping them all would make the ledger ten times as large.
-_FAR_KEPT_EVERY = 7
-_ROWS_A_DAY, _MOST_TURNS = 140_000, 7  # see `_due_for_ledger`
 _ROWS_AT_ONCE = 250_000  # of the ledger, to bound the memory
 # The network goes on to learn from the held-out days, so part of what they showed is mended already.
 _WARM_SHARE = 0.5
@@ -64,41 +57,6 @@ _PACE = {
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """Issued forecasts by row. Days count from 1970, and `series` indexes the calibration's ids."""
-
-    day: np.ndarray
-    horizon: np.ndarray
-    series: np.ndarray
-    special: np.ndarray  # an event, or the day before or after one
-    unfamiliar: np.ndarray
-    bounds: np.ndarray  # [row, quantile]
-
-    def __getitem__(self, chosen: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    @classmethod
-    def joined(cls, ledgers: list[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(ledger, field.name) for ledger in ledgers]) for field in fields(cls)))
-
-    @property
-    def far(self) -> np.ndarray:
-        return self.horizon > _NEAR_DAYS
-
-    def groups(self) -> dict[str, np.ndarray]:
-        """Each row's offset row for each kind of group, or -1."""
-        band = _FIRST_BAND + np.searchsorted(_BAND_ENDS, self.horizon)
-        return {
-            "all": np.full(len(self.day), _ALL),
-            "special": np.where(self.special, _SPECIAL, -1),
-            "unfamiliar": np.where(self.unfamiliar, _UNFAMILIAR, -1),
-            "band": np.where(self.far, -1, band),
-            "far": np.where(self.far, band, -1),
-            "series": _FIRST_SERIES + self.series,
-        }
-
-
-@dataclass(frozen=True)
 class Calibration:
     """`offsets` is [group, quantile] and holds the feedback of every forecast that has left the ledger."""
 
@@ -114,10 +72,6 @@ class Calibration:
         return replace(self, ids=every, offsets=np.pad(self.offsets, ((0, len(every) - len(self.ids)), (0, 0))))
 
 
-def day_number(date: pd.Timestamp) -> int:
-    return (date - pd.Timestamp(0)).days
-
-
 def warm_up(
     levels: tuple[int, ...],
     cutoff: pd.Timestamp,
@@ -130,9 +84,9 @@ def warm_up(
 ) -> Calibration:
     """Tracks uncalibrated `held_out` forecasts day by day."""
     alphas = alphas_of(levels)
-    offsets = np.zeros((_FIRST_SERIES + len(ids), len(alphas)))
+    offsets = np.zeros((FIRST_SERIES + len(ids), len(alphas)))
     prior = np.zeros_like(offsets)
-    prior[_SPECIAL] = _SPECIAL_WIDENING * ndtri(alphas)
+    prior[SPECIAL] = _SPECIAL_WIDENING * ndtri(alphas)
     weight = rate * _weights(held_out, outcomes, alphas, pretrained)
     for day in np.unique(held_out.day):
         today = np.flatnonzero(held_out.day == day)
@@ -153,10 +107,10 @@ def calibrate(drafts: Drafts, state: Calibration, rate: float) -> tuple[dict[int
     position = {series: index for index, series in enumerate(state.ids)}
     own = np.array([position[series] for series in drafts.ids], np.int32)
     settled, offsets, ledger = _with_outcomes(drafts, own, state.offsets, state.ledger, rate)
-    near, far = _due_for_ledger(drafts, own, ledger)
+    near, far = due_for_ledger(drafts, own, ledger)
     items = []
     for number, series in drafts.positions.items():
-        groups = np.r_[np.arange(_FIRST_SERIES), _FIRST_SERIES + own[series]]
+        groups = np.r_[np.arange(FIRST_SERIES), FIRST_SERIES + own[series]]
         items.append((drafts.parts[number], offsets[groups], own[series], near[series], far[series]))
     rows, issued = zip(*each("Calibrating", partial(_calibrate_part, drafts.keep), items), strict=True)
     state = Calibration(drafts.levels, drafts.cutoff, state.ids, settled, Ledger.joined([ledger, *issued]))
@@ -171,7 +125,7 @@ def _with_outcomes(
     earlier = ledger.day - ledger.horizon < today
     days = int(ledger.horizon[earlier].max(initial=SKIPPED_DAYS))
     recent = drafts.outcomes[:, -days:]
-    known = np.full((len(settled) - _FIRST_SERIES, days + 2), np.nan, np.float32)  # with a blank day at each end
+    known = np.full((len(settled) - FIRST_SERIES, days + 2), np.nan, np.float32)  # with a blank day at each end
     known[own, -1 - recent.shape[1] : -1] = recent
     outcomes = known[ledger.series, (ledger.day - today + days).clip(0, days + 1)]
     scored, final = earlier & ~np.isnan(outcomes), ledger.day <= today - REVISABLE_DAYS
@@ -186,19 +140,6 @@ def _with_outcomes(
             change += _feedback(ledger[rows], outcomes[rows], weight[rows], alphas, len(settled))
     settled = (settled + changes[0]).clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
     return settled, settled + changes[1], ledger[earlier & ~final]
-
-
-def _due_for_ledger(drafts: Drafts, own: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
-    """[series]: whether its near forecasts are kept this time, and whether its far ones are.
-
-    In a large chain the series take turns. Each of their days still has a forecast in the ledger, only not fourteen.
-    """
-    today, near_days = day_number(drafts.cutoff), min(drafts.horizon, _NEAR_DAYS)
-    turns = min(-(-len(own) * near_days // _ROWS_A_DAY), near_days, _MOST_TURNS)
-    issued = ledger.day - ledger.horizon
-    in_turn = lots_of(pd.DataFrame(drafts.ids)) % turns == today % turns if turns > 1 else np.ones(len(own), bool)
-    far_due = not (ledger.far & (issued > today - _FAR_KEPT_EVERY)).any()
-    return in_turn | ~np.isin(own, ledger.series[issued > today - turns]), in_turn & far_due
 
 
 def _calibrate_part(keep: Keep, item: tuple[Kept[Draft], *tuple[np.ndarray, ...]]) -> tuple[Kept[pd.DataFrame], Ledger]:

@@ -5,10 +5,11 @@ import pandas as pd
 
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
-from pipeline.model.calibration import Calibration, Ledger, day_number, warm_up
+from pipeline.model.calibration import Calibration, warm_up
 from pipeline.model.closures import rest_days
 from pipeline.model.dependence import Dependence, fit_dependence
 from pipeline.model.drafting import is_counted
+from pipeline.model.ledger import Ledger, day_number
 from pipeline.model.training import Trained
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import DEFAULT_HORIZON, Settings

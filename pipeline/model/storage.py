@@ -13,9 +13,10 @@ from pipeline.data.layout import Layout
 from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError, NewerFormatError
 from pipeline.features.encoding import Encoding
-from pipeline.model.calibration import Calibration, Ledger
+from pipeline.model.calibration import Calibration
 from pipeline.model.dependence import Dependence
 from pipeline.model.forecaster import Forecaster
+from pipeline.model.ledger import Ledger
 from pipeline.model.migrations import upgraded, upgraded_offsets
 from pipeline.model.network import Architecture
 from pipeline.model.prior import Prior

@@ -10,8 +10,9 @@ from scipy.stats import norm, poisson
 
 from pipeline.errors import InputError
 from pipeline.model import calibration
-from pipeline.model.calibration import OUTCOME_DAYS, Ledger, _in_order, share_below, warm_up
+from pipeline.model.calibration import OUTCOME_DAYS, _in_order, share_below, warm_up
 from pipeline.model.draft import Draft, Drafts
+from pipeline.model.ledger import Ledger, day_number
 from pipeline.quantiles import alphas_of, quantile_columns
 from pipeline.scratch import AtHand
 
@@ -120,10 +121,10 @@ def test_ordering_is_isotonic_regression(bounds):
 def test_a_large_chains_series_take_turns_in_the_ledger_and_still_hold_their_coverage(monkeypatch):
     outcomes = np.random.default_rng(0).normal(100, 10, (10, 220))
     _, whole = track(outcomes, 40, horizon=14)
-    monkeypatch.setattr(calibration, "_ROWS_A_DAY", 20)
+    monkeypatch.setattr("pipeline.model.ledger._ROWS_A_DAY", 20)
     issued, state = track(outcomes, 200, horizon=14)
     assert len(state.ledger.day) == pytest.approx(len(whole.ledger.day) / 7, rel=0.1)
-    tomorrow = state.ledger.day == calibration.day_number(state.cutoff) + 1
+    tomorrow = state.ledger.day == day_number(state.cutoff) + 1
     assert np.bincount(state.ledger.series[tomorrow]).tolist() == [2] * 10
     late, actual = issued[:, 100:, -1], outcomes[:, 114:214]
     inside = (late[..., 0] <= actual) & (actual <= late[..., -1])

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.runtime.console import progress, say
+from flows.runtime.console import progress, say, warn
 from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs
 from pipeline.errors import InputError
 from pipeline.reporting.outputs import published
 from pipeline.settings import Settings
+from pipeline.store.forecasts import ForecastStore
+from pipeline.tracking.location import bandcast_home
 
 Parts = Callable[[], Iterable[pd.DataFrame]]
 
@@ -30,6 +32,10 @@ def write_back(inputs: Inputs, issued: bool, parts: Parts) -> None:
         advice = "The forecast is stored and its files are written. `bandcast forecast` writes the table again."
         raise type(error)(f"{error} {advice}") from None
     say(f"Wrote {count:,} rows to the table {table}.")
+    last = ForecastStore.at(bandcast_home(), inputs.name).cutoffs()[-1]
+    if last > inputs.panel.cutoff:
+        advice = "A query for the latest cutoff gets that one and not this. Delete its rows, or query by the cutoff."
+        warn([f"A forecast from the later cutoff {last:%F} was issued before this one, with fewer sales. {advice}"])
 
 
 def check_database(settings: Settings, data: Path) -> None:

@@ -119,8 +119,10 @@ def _forecast(tables: AnyTables | None, store: ForecastStore, today: pd.Timestam
 
 
 def _coverage(tables: AnyTables | None, settings: Settings, store: ForecastStore) -> Status:
-    panel = None if tables is None else build_panel(tables, settings)
-    if panel is None or (scores := recent_scores(store, panel, settings)).empty:
+    if tables is None:
+        return Status({"Coverage": "unknown"}, [])
+    panel = build_panel(tables, settings)
+    if (scores := recent_scores(store, panel, settings)).empty:
         return Status({"Coverage": "no recent forecast has met its sales"}, [])
     covered = ", ".join(f"{share:.0%} at level {level}" for level, share in latest_coverage(scores).items())
     fact = f"{covered}, over {scores['days'].iloc[-1]} day(s) up to {scores.index[-1]:%F}{of_sample(panel, settings)}"

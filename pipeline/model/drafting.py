@@ -191,7 +191,10 @@ def _with_newcomers(
             quantiles[part.newcomer] = own
             drafts[number] = panel.keep(replace(draft, quantiles=quantiles))
             discard(part.draft)
-    return drafts, [f"No sales yet for {names}: forecast from similar series, with wide intervals."]
+    return drafts, [
+        f"No sales yet for {names}: forecast from similar series, with wide intervals, as if on sale from tomorrow. "
+        "For a store that opens later, enter the days until then in the calendar as closed."
+    ]
 
 
 def _finite(quantiles: np.ndarray) -> np.ndarray:

@@ -66,3 +66,16 @@ def test_a_row_without_a_store_is_not_given_that_of_the_row_before(make_sales, t
     sales.assign(store=sales["store"].replace("online", None)).to_parquet(tmp_path / "sales.parquet", index=False)
     with pytest.raises(InputError, match="rows have no store"):
         read_in_parts(tmp_path, override(Settings(), {"compute.part_size": part_size}), Scratch())
+
+
+def test_one_row_with_a_time_does_not_move_the_utc_midnights_to_the_day_before(read_folder):
+    stamps = pd.to_datetime([*pd.date_range("2025-01-01", periods=9), "2025-01-10 15:00:01"], utc=True)
+    files = {"sales.parquet": parquet({"date": stamps, "sales": list(range(10))})}
+    intake = read_folder(files, {"schedule.timezone": "America/New_York"})
+    assert intake.tables.sales["date"].tolist() == list(pd.date_range("2025-01-01", periods=10))
+    assert "the other rows are UTC midnights" in intake.warnings[0]
+
+
+def test_a_rollups_total_is_warned_of(read_folder):
+    rows = {"date": ["2025-01-01"] * 3, "store": ["north", "south", "All stores"], "sales": [1, 2, 3]}
+    assert "'All stores' is forecast as a store" in read_folder({"sales.parquet": parquet(rows)}).warnings[0]

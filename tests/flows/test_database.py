@@ -43,6 +43,8 @@ def test_from_postgresql_and_back(bandcast, home, shop, postgres, prefect_api, t
     assert ForecastStore.at(home, "shop").cutoffs()[-1] == pd.Timestamp("2023-08-29")
     said.append(bandcast("forecast", shop, "--cutoff", "2023-08-28", "--horizon", "3"))
     assert "does not go on record" in said[-1].out and postgres.run(table) == rows
+    said += [bandcast("forecast", shop, "--cutoff", "2023-08-31"), bandcast("forecast", shop)]
+    assert ["later cutoff 2023-08-31" in each.err for each in said[-2:]] == [False, True]
 
     runs = httpx.post(f"{prefect_api}/flow_runs/count").json()
     assignment = f"database.url={postgres.url}?password={postgres.password}"
@@ -53,6 +55,7 @@ def test_from_postgresql_and_back(bandcast, home, shop, postgres, prefect_api, t
     monkeypatch.setenv("BANDCAST_DATABASE_PASSWORD", f"{postgres.password} mistyped")
     said += [bandcast("forecast", shop, status=2), bandcast("status", shop)]
     assert "authentication failed" in said[-2].err and "authentication failed" in said[-1].out
+    assert "Coverage:      unknown" in said[-1].out
 
     await_records()
     telltale = postgres.password.partition("@")[0]  # the same in any encoding of a URL

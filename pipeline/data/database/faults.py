@@ -47,7 +47,8 @@ def _is_passing(error: BaseException, connecting: bool) -> bool:
 
 
 def _reason(message: str) -> str:
-    """The first line and any hint. The rest points into a statement that the user did not write in that form."""
+    """The first line, with any hint and the column at fault. The rest is about a statement of our own."""
     first, *rest = message.strip().splitlines() or [""]
     hints = [line.removeprefix("HINT:") for line in rest if line.startswith("HINT:")]
+    hints += [found[0] for line in rest if line.startswith("CONTEXT:") and (found := re.search(r"column [^:]+", line))]
     return shorten("; ".join(" ".join(line.split()).rstrip(".") for line in (first, *hints)), 400)

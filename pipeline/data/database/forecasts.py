@@ -26,7 +26,10 @@ _TYPES: dict[str, tuple[TypeEngine, pa.DataType]] = {
 }
 _FIGURE: tuple[TypeEngine, pa.DataType] = sql.Double(), pa.float64()
 _BATCH_ROWS = 50_000
-_REMEDY = "Check database.forecast_table, and that this user may create it, add columns, and delete and insert rows."
+_REMEDY = (
+    "Check database.forecast_table, that its figures' columns take decimals, and that this user may create it, add "
+    "columns, and delete and insert rows."
+)
 
 
 def write_forecast(

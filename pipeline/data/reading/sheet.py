@@ -216,13 +216,17 @@ class Sheet:
         return stamps.mask(far)
 
     def _local(self, moments: pd.Series, utc: np.ndarray, heading: str, codes: np.ndarray) -> np.ndarray:
-        """Any other offset is taken to be the shop's own, and UTC midnights to be plain dates."""
-        instants = moments[utc].dropna()
-        if self.anywhere(("UTC times", heading), (instants != instants.dt.normalize()).any()):
+        """Any other offset is taken to be the shop's own. UTC midnights are plain dates, if most rows have one."""
+        utc = utc & moments.notna().to_numpy()
+        midnight = utc & (moments == moments.dt.normalize()).to_numpy() if utc.any() else utc
+        days = self.judged(("UTC days", heading), lambda: bool(2 * midnight[codes].sum() > utc[codes].sum()))
+        if self.anywhere(("UTC times", heading), (utc & ~midnight).any()):
             zone = self.settings.schedule.timezone
-            moments = moments.mask(
-                utc, moments.dt.tz_localize("UTC").dt.tz_convert(ZoneInfo(zone)).dt.tz_localize(None)
-            )
+            local = moments.dt.tz_localize("UTC").dt.tz_convert(ZoneInfo(zone)).dt.tz_localize(None)
+            if days and (local < moments)[utc].any():  # east of Greenwich, the day is the same either way
+                message = "these have a time of day, while the other rows are UTC midnights and were taken as dates."
+                self.log.warn(self._shown(heading, (utc & ~midnight)[codes]), f"{message} Check their days.", heading)
+            moments = moments.mask(utc & ~(midnight & days & (local < moments)), local)
             if zone == "UTC":
                 message = "times are in UTC, and so are the days. Set schedule.timezone if the shop's clock differs."
                 self.log.warn(self._shown(heading, utc[codes]), message, heading)

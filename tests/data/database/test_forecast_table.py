@@ -106,3 +106,9 @@ def test_a_table_of_something_else_is_left_alone(db, write):
         write(db, [part(1)], table="sales")
     with pytest.raises(InputError, match=r"nowhere.*Check database\.forecast_table"):
         write(db, [part(1)], table="nowhere.forecasts")
+
+
+def test_a_column_of_the_wrong_type_is_named(postgres, write):
+    postgres.run("CREATE TABLE forecasts (model text, cutoff date, date date, median integer)")
+    with pytest.raises(InputError, match=r"column median\).*take decimals"):
+        write(postgres, [part(0.5)])

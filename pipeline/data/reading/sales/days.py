@@ -1,5 +1,6 @@
 """From the rows of all sheets to the daily table: one row for each day and series."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -19,6 +20,9 @@ from pipeline.data.tables import ID_COLUMNS, id_columns
 
 TRACEABLE = "traceable files"
 _IDENTITY = ("moment", "receipt")
+
+# What a query's rollup or a pivot table calls a total. It could be a real name too, so it is only warned of.
+_ALL = re.compile(r"(?i)\W*all( (stores|shops|branches|locations|sites|outlets|products|items|articles))?\W*")
 
 
 def daily_table(parts: dict[str, SalesRows], further: FurtherColumns, log: Log) -> pd.DataFrame | None:
@@ -158,6 +162,6 @@ def _sum_lines(lines: pd.DataFrame, key: list[str], further: FurtherColumns, log
 def _check_names(column: pd.Series, file: str, log: Log) -> None:
     names = pd.Series(column.unique(), name=column.name).astype("str").sort_values()
     warn_of_like_names(names, file, log)
-    if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name)]):
+    if len(names) > 1 and (totals := [name for name in names if TOTAL.match(name) or _ALL.fullmatch(name)]):
         message = f"{listing(totals)} is forecast as a {column.name}. Delete its rows if they are subtotals."
         log.warnings.append(Finding(file, message, column.name))

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from pipeline.scratch import AtHand
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Executor = Callable[[str, Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
@@ -18,7 +20,8 @@ def each(title: str, function: Callable[[Item], Result], items: Sequence[Item]) 
     return little: large results belong in a `Scratch`.
     """
     executor = _executor.get()
-    return executor(title, function, items) if executor and len(items) > 1 else map(function, items)
+    small = len(items) <= 1 or all(isinstance(item, AtHand) for item in items)
+    return map(function, items) if small or executor is None else executor(title, function, items)
 
 
 @contextmanager

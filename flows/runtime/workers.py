@@ -79,6 +79,7 @@ class Workers:
                     # Results are fetched as they come, so that a worker that dies takes none with it.
                     future = next(arriving)
                     finished[running.pop(future)] = future.result()
+                    client.cancel(future)  # or the scheduler would work it out again if that worker died
                 yield finished.pop(position)
         except FileNotFoundError as error:
             raise InputError(f"compute.dask: a worker cannot find {error.filename}. {_SHARED_STORAGE}") from error

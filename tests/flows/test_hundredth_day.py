@@ -127,8 +127,8 @@ def test_a_week_in_cents_is_refused_and_reported_until_it_is_corrected(bandcast,
 def test_a_shop_shut_for_the_winter_forecasts_its_reopening_on_schedule(home, shop, due, monkeypatch):
     (shop / "calendar.csv").write_text("start,end,name,kind\n2023-08-30,2024-02-29,Winter,closed\n")
     due(weekly, shop, "2024-02-26")
-    reads, read = [], inputs.read_tables
-    monkeypatch.setattr(inputs, "read_tables", lambda *given: reads.append(1) or read(*given))
+    reads, read = [], inputs.read_in_parts
+    monkeypatch.setattr(inputs, "read_in_parts", lambda *given: reads.append(1) or read(*given))
     due(daily, shop, "2024-02-28")
     assert len(reads) == 1
     assert ForecastStore.at(home, "shop").cutoffs() == list(pd.date_range("2024-02-25", "2024-02-27"))

@@ -20,6 +20,15 @@ from pipeline.store.scratch_space import scratch_space
 from pipeline.tracking.location import bandcast_home
 
 _QUEUED_A_THREAD = 3  # enough to keep a worker busy, and so few that results do not pile up
+_DASK_SETTINGS = {
+    "distributed.admin.large-graph-warning-threshold": "2GB",
+    # By default Dask's workers hand every freed array back to the system, and must then fault in the next one anew.
+    "distributed.nanny.pre-spawn-environ": {
+        "MALLOC_TRIM_THRESHOLD_": 2**29,
+        "MALLOC_MMAP_THRESHOLD_": 2**25,
+        **dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), 1),
+    },
+}
 _SHARED_STORAGE = "Every worker must see the data and BANDCAST_HOME under the same paths as the command does."
 
 
@@ -35,7 +44,7 @@ class Workers:
         import dask
         from prefect_dask import DaskTaskRunner
 
-        self._stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}))
+        self._stack.enter_context(dask.config.set(_DASK_SETTINGS))
         if self.compute.dask != "local":
             return self._stack.enter_context(DaskTaskRunner(address=self.compute.dask))
         cluster = {

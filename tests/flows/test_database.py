@@ -43,7 +43,7 @@ def test_from_postgresql_and_back(bandcast, home, shop, postgres, prefect_api, t
     assert ForecastStore.at(home, "shop").cutoffs()[-1] == pd.Timestamp("2023-08-29")
     said.append(bandcast("forecast", shop, "--cutoff", "2023-08-28", "--horizon", "3"))
     assert "does not go on record" in said[-1].out and postgres.run(table) == rows
-    said += [bandcast("forecast", shop, "--cutoff", "2023-08-31"), bandcast("forecast", shop)]
+    said += [bandcast("forecast", shop, "--cutoff", day) for day in ("2023-08-31", "2023-08-30")]
     assert ["later cutoff 2023-08-31" in each.err for each in said[-2:]] == [False, True]
 
     runs = httpx.post(f"{prefect_api}/flow_runs/count").json()

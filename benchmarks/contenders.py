@@ -16,7 +16,7 @@ from benchmarks.scoring import against, flaws, score, score_by
 from pipeline.data.panel import Panel
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import backtest
-from pipeline.model.descent import compiled_epoch, load_tensorflow
+from pipeline.model.optimiser import compiled_epoch, load_tensorflow
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 

@@ -21,9 +21,9 @@ from pipeline.evaluation.backtest import backtest
 from pipeline.evaluation.search_space import groups_in_use
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
-from pipeline.model.descent import load_tensorflow
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.network import NUMPY, forward
+from pipeline.model.optimiser import load_tensorflow
 from pipeline.settings.loading import override
 
 _RECIPE = ROOT / "conf" / "paper.yaml"
@@ -115,7 +115,7 @@ def _crossed(model: Forecaster, panel: Panel, rows: pd.DataFrame) -> float:
     builder, network = InputBuilder(panel, model.encoding, model.settings.features), model.architecture
     inputs = builder.gather(Rows(panel.series_of(rows), cutoff, rows["horizon"].to_numpy()))
     each = forward(network, model.weights, model.stacks.feed(inputs), NUMPY)
-    quantiles = (each * network.responsibility).sum(axis=0).clip(0)
+    quantiles = (each * network.loss_mask).sum(axis=0).clip(0)
     return float((np.diff(quantiles) < 0).any(axis=1).mean())
 
 

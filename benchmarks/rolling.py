@@ -23,7 +23,7 @@ def roll(model: Forecaster, panel: Panel, view: Callable[[Panel], Panel] | None 
     """Rows to score, from a model that sees the `view` of each cutoff's data."""
     state, issued = None, []
     for cut in map(panel.cut, cutoffs_of(panel, model.settings)):
-        forecast = issue(model.draft(view(cut) if view else cut), state, model.calibration, model.settings)
+        forecast = issue(model.predict_raw(view(cut) if view else cut), state, model.calibration, model.settings)
         state = forecast.calibration
         issued.append(forecast.rows)
     return against(pd.concat(issued, ignore_index=True), panel)

@@ -14,9 +14,9 @@ import pandas as pd
 
 from benchmarks.commands import gibibytes
 from benchmarks.harness import Source, command_line, isolated, show, started
-from pipeline.model.descent import compiled_epoch, descend, load_tensorflow
 from pipeline.model.forecaster import fit
 from pipeline.model.network import Architecture
+from pipeline.model.optimiser import compiled_epoch, load_tensorflow, run_epoch
 
 _PARTS = ("loop", "refits")
 _MATRIX_SIZE = 1024
@@ -47,14 +47,14 @@ def training_loop(source: Source, threads: int) -> dict[str, float]:
 
     def timed(architecture: Architecture, *arguments: Any) -> Any:
         wall, cpu = time.perf_counter(), time.process_time()
-        result = descend(architecture, *arguments)
+        result = run_epoch(architecture, *arguments)
         steps, _, rows = arguments[-2].shape
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         epochs.append({"steps": steps, "work": steps * rows * flops_per_row(architecture), "wall": wall, "cpu": cpu})
         return result
 
     began = time.process_time()
-    with patch("pipeline.model.training.descend", timed):
+    with patch("pipeline.model.training.run_epoch", timed):
         fit(panel, source.settings(f"training.threads={threads}"))
     seconds, table = time.process_time() - began, pd.DataFrame(epochs, columns=["steps", "work", "wall", "cpu"])
     matrix = np.random.default_rng(0).random((_MATRIX_SIZE, _MATRIX_SIZE), np.float32)

@@ -18,7 +18,7 @@ from pipeline.data.layout import Layout
 from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import missing_days
-from pipeline.lifecycle.backfilling import Stretch, draft_days, finished_cutoffs, keep_days, plan_stretches
+from pipeline.lifecycle.backfilling import Stretch, calibrate_and_store, finished_cutoffs, plan_stretches, raw_forecasts
 from pipeline.lifecycle.versions import Registered
 from pipeline.model.forecaster import Forecaster, fit
 from pipeline.model.storage import MODEL_SETTINGS
@@ -29,7 +29,7 @@ from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.runs import Run
 
 _DAYS_PER_TASK = 7
-_MOST_DAYS_HELD = 56  # drafts wait in memory until their turn to be calibrated
+_MOST_DAYS_HELD = 56  # raw forecasts wait in memory until their turn to be calibrated
 
 
 @command("backfill")
@@ -74,7 +74,7 @@ def backfill_shop(shop: Shop, cutoffs: list[pd.Timestamp], out: Path, force: boo
 
 
 def _fill(shop: Shop, inputs: Inputs, run: Run, stretches: list[Stretch]) -> list[str]:
-    """Fits and drafts can run side by side. Calibration cannot: each day starts from the one before."""
+    """Fits and raw forecasts can run in parallel. Calibration cannot, since each day starts from the one before."""
     settings, warnings = inputs.settings, []
     # In one process, finishing a stretch before the next fit means that a crash loses less.
     waves = [stretches] if settings.compute.dask and not inputs.in_parts else [[stretch] for stretch in stretches]
@@ -85,8 +85,8 @@ def _fill(shop: Shop, inputs: Inputs, run: Run, stretches: list[Stretch]) -> lis
             for cutoffs in _batches(stretch.cutoffs, 1 if inputs.in_parts else _MOST_DAYS_HELD):
                 with progress(f"Backfilling {cutoffs[0]:%F} to {cutoffs[-1]:%F} with version {number}"):
                     tasks = _batches(cutoffs, _DAYS_PER_TASK)
-                    for drafts in run_each(settings, draft_days, shared, tasks, in_parts=inputs.in_parts):
-                        step("calibrate and keep")(keep_days)(shop.backfilled, drafts, serving)
+                    for days in run_each(settings, raw_forecasts, shared, tasks, in_parts=inputs.in_parts):
+                        step("calibrate and keep")(calibrate_and_store)(shop.backfilled, days, serving)
     return warnings
 
 

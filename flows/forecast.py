@@ -16,10 +16,10 @@ from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
 from pipeline.evaluation.freshness import check_freshness
 from pipeline.evaluation.unit_changes import find_unit_changes
-from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.inheritance import limited_to_model
 from pipeline.lifecycle.serving import serve, serving_model
 from pipeline.lifecycle.versions import Registered
-from pipeline.reporting.outputs import Outlook, look_ahead
+from pipeline.reporting.outputs import ForecastOutput, with_orders_and_totals
 from pipeline.tracking.runs import Run
 
 
@@ -40,13 +40,16 @@ def forecast(
 def forecast_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
     inputs = shop.inputs.under(shop.inherited).until(cutoff)
     with tracked(inputs, "forecast") as run:
-        inputs, outlook = look_ahead_from(shop, inputs, run)
-        publish(inputs, run, out, outlook=outlook)
-        write_back(inputs, outlook.on_record, outlook.read_parts)
+        inputs, output = make_forecast(shop, inputs, run)
+        publish(inputs, run, out, forecast=output)
+        write_back(inputs, output.on_record, output.read_parts)
 
 
-def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlook]:
-    """`inputs` are cut, and under the inherited settings. They come back as the model saw them, with its warnings."""
+def make_forecast(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, ForecastOutput]:
+    """Takes `inputs` that are cut and have the inherited settings.
+
+    Returns them as the model saw them, with warnings.
+    """
     assert shop.champion is not None
     cutoff, champion, versions = inputs.panel.cutoff, shop.champion.version, shop.registry.versions()
     inputs = inputs.warned(check_freshness(inputs.whole, inputs.settings, cutoff, inputs.source.name))
@@ -54,20 +57,20 @@ def look_ahead_from(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Outlo
     if serving is None or serving.version != champion:
         say(f"The champion has seen sales after {cutoff:%F}, so an earlier model stands in.")
         serving = serving or _stand_in(inputs, run)
-    settings, in_vain = within_reach(inputs.settings, serving.model)
+    settings, in_vain = limited_to_model(inputs.settings, serving.model)
     inputs = inputs.under(settings, serving.model.layout)
     with progress(f"Forecasting with version {serving.version.number}"):
         made, stored = step("forecast")(serve)(
             shop.issued, versions, champion, serving, inputs.whole, cutoff, shop.today, settings.horizon
         )
         explain = partial(step("explain")(serving.model.explain), horizon=settings.horizon, pool=made.pool)
-        outlook = look_ahead(inputs.panel, settings, made.parts, serving.model.dependence, explain)
-    outlook = replace(outlook, on_record=stored)
+        output = with_orders_and_totals(inputs.panel, settings, made.parts, serving.model.dependence, explain)
+    output = replace(output, on_record=stored)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
     mistyped = find_unit_changes(inputs.panel).warnings
     if stored:
         report(settings, "sales", next(iter(mistyped), None))
-    return inputs.warned([*mistyped, *in_vain, *serving.model.warnings, *made.warnings]), outlook
+    return inputs.warned([*mistyped, *in_vain, *serving.model.warnings, *made.warnings]), output
 
 
 def _stand_in(inputs: Inputs, run: Run) -> Registered:

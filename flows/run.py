@@ -4,11 +4,11 @@ from datetime import date
 from pathlib import Path
 
 from flows.backtest import back_test
-from flows.forecast import look_ahead_from
+from flows.forecast import make_forecast
 from flows.runtime.steps import command
 from flows.tasks.database import write_back
 from flows.tasks.inputs import DEFAULT_OUT
-from flows.tasks.models import consider, fit_and_register
+from flows.tasks.models import consider_promotion, fit_and_register
 from flows.tasks.results import publish
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
@@ -41,9 +41,9 @@ def run_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
         whole.log_metrics(evaluation.headline)
         whole.set_tags({"model_version": candidate.version.number})
         shop.registry.record_scores(candidate.version, evaluation.headline)
-        shop, warnings = consider(shop, whole, candidate, tested)
+        shop, warnings = consider_promotion(shop, whole, candidate, tested)
         with whole.child(f"forecast {day}") as forecasting:
             inputs = inputs.under(shop.inherited).warned(warnings)
-            served, outlook = look_ahead_from(shop, inputs, forecasting)
-        publish(served, whole, out, evaluation, outlook)
-        write_back(served, outlook.on_record, outlook.read_parts)
+            served, output = make_forecast(shop, inputs, forecasting)
+        publish(served, whole, out, evaluation, output)
+        write_back(served, output.on_record, output.read_parts)

@@ -16,7 +16,7 @@ from flows.runtime.steps import command, step
 from flows.tasks.shop import Shop, check_sales_arrived, locked_shop
 from flows.train import train_shop
 from pipeline.evaluation.freshness import cutoff_at
-from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.inheritance import limited_to_model
 from pipeline.lifecycle.routine import Agenda, plan_day
 from pipeline.lifecycle.serving import serve
 from pipeline.settings.loading import load_settings
@@ -81,7 +81,7 @@ def _catch_up(shop: Shop, cutoffs: list[pd.Timestamp]) -> None:
     if not cutoffs or shop.champion is None:
         return
     champion, versions = shop.champion, shop.registry.versions()
-    horizon = within_reach(shop.inherited, champion.model)[0].horizon
+    horizon = limited_to_model(shop.inherited, champion.model)[0].horizon
     with progress(f"Making up for {len(cutoffs)} missed cutoff(s), {cutoffs[0]:%F} to {cutoffs[-1]:%F}"):
         for cutoff in cutoffs:
             made, _ = step("missed forecast")(serve)(

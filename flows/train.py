@@ -6,7 +6,7 @@ from pathlib import Path
 from flows.runtime.console import warn
 from flows.runtime.steps import command
 from flows.tasks.inputs import DEFAULT_OUT
-from flows.tasks.models import consider, fit_and_register
+from flows.tasks.models import consider_promotion, fit_and_register
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop
 
@@ -28,5 +28,5 @@ def train_shop(shop: Shop, cutoff: date | None) -> int:
     inputs = shop.inputs.until(cutoff)
     with tracked(inputs, "train") as run:
         candidate = fit_and_register(inputs, run)
-        warn([*inputs.warnings, *candidate.model.warnings, *consider(shop, run, candidate)[1]])
+        warn([*inputs.warnings, *candidate.model.warnings, *consider_promotion(shop, run, candidate)[1]])
     return candidate.version.number

@@ -45,14 +45,16 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     from flows.scheduled import daily, weekly
     from flows.tasks.database import check_database
     from pipeline.lifecycle.champion import find_champion
-    from pipeline.lifecycle.identity import check_files, witnesses
+    from pipeline.lifecycle.identity import check_files, reference_versions
     from pipeline.tracking.registry import Registry
 
     schedule, name = settings.schedule, str(settings.name)
     registry = Registry(name)
     # Another shop of the same name would take over this one's schedules.
     with scratch_space(bandcast_home()) as scratch:
-        check_files(registry, witnesses(registry, find_champion(registry)), Path(parameters["data"]), settings, scratch)
+        check_files(
+            registry, reference_versions(registry, find_champion(registry)), Path(parameters["data"]), settings, scratch
+        )
     check_database(settings, Path(parameters["data"]))
     if settings.alerts.channel:
         check_channel(settings.alerts.channel)

@@ -7,8 +7,8 @@ from pipeline.data.reading import read_in_parts
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import cutoff_now
 from pipeline.lifecycle.champion import find_champion
-from pipeline.lifecycle.identity import check_same_shop, witnesses
-from pipeline.lifecycle.inheritance import shaping_settings
+from pipeline.lifecycle.identity import check_same_shop, reference_versions
+from pipeline.lifecycle.inheritance import inherited_settings
 from pipeline.lifecycle.status import Status, assess
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
@@ -36,11 +36,11 @@ def _status(
     found, store = find_champion(registry), ForecastStore.at(home, name)
     try:
         tables, unusable = read_in_parts(data, settings, scratch, cache=reading_cache(home, name)).tables, []
-        check_same_shop(registry, witnesses(registry, found), tables, str(data), store)
+        check_same_shop(registry, reference_versions(registry, found), tables, str(data), store)
     except (InputError, ConnectionError) as error:
         tables, unusable = None, [str(error)]
     if found.champion is not None:
-        settings = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))
+        settings = load_settings(data, config, assignments or (), inherited_settings(found.champion.model))
     today = cutoff_now(settings.schedule)
     assessed = assess(tables, settings, found, registry.versions(), store, open_incidents(home, name), today)
     return replace(assessed, attention=[*unusable, *assessed.attention])

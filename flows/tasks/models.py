@@ -33,8 +33,10 @@ def register(inputs: Inputs, run: Run, model: Forecaster) -> Registered:
     return Registered(version, model)
 
 
-def consider(shop: Shop, run: Run, candidate: Registered, tested: Backtest | None = None) -> tuple[Shop, list[str]]:
-    """Makes the model champion if it deserves it, and logs why. The shop comes back with a champion, and warnings."""
+def consider_promotion(
+    shop: Shop, run: Run, candidate: Registered, tested: Backtest | None = None
+) -> tuple[Shop, list[str]]:
+    """Promotes the candidate if it passes, and logs why. Returns the shop, which then has a champion, and warnings."""
     champion, settings, number = shop.champion, shop.inputs.settings, candidate.version.number
     with progress("Deciding on promotion"):
         decision = step("decide on promotion")(decide)(

@@ -8,7 +8,7 @@ from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs
 from pipeline.evaluation.track_record import track_record
 from pipeline.reporting.metrics_file import as_records
-from pipeline.reporting.outputs import Evaluation, Outlook, Results, metrics_of, summary, write_outputs
+from pipeline.reporting.outputs import Evaluation, ForecastOutput, Results, metrics_of, summary, write_outputs
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run
@@ -17,7 +17,7 @@ LARGEST_LOGGED = 5_000_000  # bytes
 
 
 def publish(
-    inputs: Inputs, run: Run, out: Path, evaluation: Evaluation | None = None, outlook: Outlook | None = None
+    inputs: Inputs, run: Run, out: Path, evaluation: Evaluation | None = None, forecast: ForecastOutput | None = None
 ) -> None:
     store, read = ForecastStore.at(bandcast_home(), inputs.name), step("read issued forecasts")(track_record)
     results = Results(
@@ -25,8 +25,8 @@ def publish(
         inputs.panel,
         inputs.settings,
         evaluation,
-        outlook,
-        read(store, inputs.panel, inputs.settings) if outlook else None,
+        forecast,
+        read(store, inputs.panel, inputs.settings) if forecast else None,
         inputs.warnings,
         inputs.notes,
         inputs.whole,

@@ -15,8 +15,8 @@ from flows.tasks.runs import exclusively
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import check_freshness, cutoff_now
 from pipeline.lifecycle.champion import InService, find_champion, reinstate
-from pipeline.lifecycle.identity import check_same_shop, witnesses
-from pipeline.lifecycle.inheritance import shaping_settings
+from pipeline.lifecycle.identity import check_same_shop, reference_versions
+from pipeline.lifecycle.inheritance import inherited_settings
 from pipeline.lifecycle.versions import Registered
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
@@ -27,7 +27,7 @@ from pipeline.tracking.registry import Registry
 
 @dataclass(frozen=True)
 class Shop:
-    """`inputs` hold all sales, under today's settings. `inherited` has the champion's in place of the defaults."""
+    """`inputs` holds all sales, under today's settings. `inherited` has the champion's settings as its defaults."""
 
     inputs: Inputs
     inherited: Settings
@@ -60,7 +60,7 @@ def open_shop(
     registry = Registry(str(settings.name))
     found = step("find champion")(find_champion)(registry)
     if found.champion is not None:
-        inherited = load_settings(data, config, assignments or (), shaping_settings(found.champion.model))
+        inherited = load_settings(data, config, assignments or (), inherited_settings(found.champion.model))
     elif needs_champion:
         path, problem = shlex.quote(str(data)), found.loss or f"There is no trained model named {settings.name!r} yet."
         raise InputError(
@@ -70,7 +70,7 @@ def open_shop(
     inputs = load_inputs(data, settings, out, found.champion.model.layout if found.champion else None)
     shop = Shop(inputs.warned(filter(None, [found.loss])), inherited, registry, found)
     step("recognise the shop")(check_same_shop)(
-        registry, witnesses(registry, found), inputs.whole, str(data), shop.issued
+        registry, reference_versions(registry, found), inputs.whole, str(data), shop.issued
     )
     return shop
 
@@ -79,7 +79,7 @@ def open_shop(
 def locked_shop(
     data: Path, config: Path | None, assignments: list[str] | None, out: Path | None, needs_champion: bool = False
 ) -> Iterator[Shop]:
-    """The same for whatever may move the champion or issue a forecast. A lost champion is replaced first."""
+    """Like `open_shop`, under the lock needed to move the champion or issue a forecast. It replaces a lost champion."""
     with exclusively(load_settings(data, config, assignments or ())):
         shop = open_shop(data, config, assignments, out, needs_champion)
         if shop.in_service.loss:
@@ -101,7 +101,7 @@ def check_sales_arrived(shop: Shop, cutoff: pd.Timestamp) -> list[str]:
 
 
 def watched_for_stale_sales(shop: Shop) -> Shop:
-    """Old sales are no fault in themselves. But whoever asks for alerts has a live shop, and may run this from cron."""
+    """Checks for stale sales only if alerts are set up, which marks a live shop that may run this from cron."""
     if shop.inputs.settings.alerts.channel is None:
         return shop
     try:

@@ -1,4 +1,4 @@
-"""What a panel offers whether it is held whole or in parts. A panel that is held whole is its own one part."""
+"""The interface of a panel, whether it is held whole or in parts. A panel that is held whole has one part: itself."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.layout import Layout
-from pipeline.data.pooling import Exchange, Pool, settled
+from pipeline.data.pooling import Exchange, Pool, pool_sums
 from pipeline.data.series_index import SeriesIndex
 from pipeline.parallel import each
 from pipeline.scratch import Keep, Kept
@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class AnyPanel(SeriesIndex, ABC):
-    """Day 0 is `start`. Whatever is given or returned by part is a mapping from the part's number."""
+    """Day 0 is `start`. Values that are given or returned for each part are in a mapping from the part's number."""
 
     layout: Layout
     listed_from: np.ndarray  # the first cutoff at which each series is known to exist
@@ -41,22 +41,22 @@ class AnyPanel(SeriesIndex, ABC):
     @property
     @abstractmethod
     def parts(self) -> Mapping[int, Kept["Panel"]]:
-        """Those that have any series."""
+        """The parts that have any series."""
 
     @property
     @abstractmethod
     def positions(self) -> Mapping[int, np.ndarray]:
-        """Where each part's series stand among all."""
+        """The positions of each part's series among all series."""
 
     @property
     @abstractmethod
     def keep(self) -> Keep:
-        """Where a part's work leaves a large result."""
+        """The function that stores a large result of a part's work."""
 
     @property
     @abstractmethod
     def pool(self) -> Pool:
-        """An empty one for these parts."""
+        """An empty pool for these parts."""
 
     @abstractmethod
     def cut(self, cutoff: pd.Timestamp) -> Self:
@@ -64,7 +64,7 @@ class AnyPanel(SeriesIndex, ABC):
 
     @abstractmethod
     def select(self, series: np.ndarray) -> "Panel":
-        """Some of the series, in ascending order and held whole. Their stores' totals stay those of all series."""
+        """Returns some series, given in ascending order, as a whole panel. The store totals still cover all series."""
 
     @property
     def cutoff(self) -> pd.Timestamp:
@@ -72,7 +72,7 @@ class AnyPanel(SeriesIndex, ABC):
 
     @cached_property
     def last_recorded_day(self) -> int:
-        """Before `last_day` if the panel ends in a closure."""
+        """The last day with any sales on record. It is before `last_day` if the panel ends in a closure."""
         return int(np.flatnonzero(self.recorded).max(initial=0))
 
     @cached_property
@@ -82,12 +82,12 @@ class AnyPanel(SeriesIndex, ABC):
 
     @property
     def excerpt(self) -> "Panel":
-        """Any one part. It shows what all have alike: their columns, the names of events, and the kind of weather."""
+        """Any one part. It shows what all parts share: their columns, the names of events, and the kind of weather."""
         return next(iter(self.parts.values())).load()
 
     @cached_property
     def stores_of_parts(self) -> dict[int, np.ndarray]:
-        """Where each part's stores stand among all."""
+        """The positions of each part's stores among all stores."""
         return {number: np.unique(own) for number, own in self.scatter(self.store_of).items()}
 
     def date_of(self, day: int) -> pd.Timestamp:
@@ -97,13 +97,13 @@ class AnyPanel(SeriesIndex, ABC):
         return (pd.Timestamp(date) - self.start).days
 
     def map(self, title: str, work: Callable[..., Result], *by_part: Mapping[int, Any]) -> dict[int, Result]:
-        """`work(part, ...)` with the part's entry of each mapping, or None. See `pipeline.parallel.each`."""
+        """Calls `work(part, ...)` with the part's entry of each mapping, or None. See `pipeline.parallel.each`."""
         items = [(part, *(entries.get(number) for entries in by_part)) for number, part in self.parts.items()]
         return dict(zip(self.parts, each(title, partial(_on_part, work), items), strict=True))
 
     def pooled(self, title: str, work: Callable[["Panel", Exchange], object], pool: Pool | None = None) -> Pool:
-        """The totals of all the sums that the `work` asks for. With one part, there is nothing to do."""
-        return settled(title, partial(_with_exchange, work), list(self.parts.values()), pool or self.pool)
+        """Returns a pool with the total of every sum that `work` asks for. With one part, there is nothing to do."""
+        return pool_sums(title, partial(_with_exchange, work), list(self.parts.values()), pool or self.pool)
 
     def scatter(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """Each part's rows of [series, ...]."""
@@ -116,7 +116,7 @@ class AnyPanel(SeriesIndex, ABC):
 
 
 def joined_rows(parts: Iterable[pd.DataFrame], order: list[str]) -> pd.DataFrame:
-    """One table from those of the parts, sorted by the columns of `order` that it has, as a single part would be."""
+    """Joins the parts' tables into one, sorted by those columns of `order` that it has, as a single part would be."""
     tables = list(parts)
     if len(tables) == 1:
         return tables[0]

@@ -1,4 +1,4 @@
-"""A frame as CSV text: the bytes that pandas would write, spelt a column at a time, with formulas disarmed."""
+"""A frame as CSV text. It gives the bytes that pandas would, but by column, and escapes spreadsheet formulas."""
 
 import csv
 import re

@@ -33,7 +33,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Affected:
-    """As much of some rows as a finding needs: their `count`, their files' `numbers`, and the `first` few by place."""
+    """What a finding needs to know of some rows: their `count`, their files' `numbers`, and the `first` few."""
 
     count: int
     numbers: tuple[int, ...]
@@ -41,7 +41,7 @@ class Affected:
 
     @classmethod
     def of(cls, shown: pd.Series) -> "Affected":
-        """The places in the index of `shown`, whose values say what stands there."""
+        """The index of `shown` holds the rows' places, and its values say what stands there."""
         numbers = np.unique(shown.index.to_numpy() // ROWS_PER_FILE).tolist()
         first = tuple((int(place), shorten(str(value))) for place, value in shown.iloc[:EXAMPLES].items())
         return cls(len(shown), tuple(numbers), first)

@@ -19,8 +19,8 @@ from pipeline.errors import InputError
 
 
 @dataclass(frozen=True)
-class Frame:
-    """All that the rows of sales are laid out against. Every part has the same."""
+class PanelSpec:
+    """The dates, the layout and the side tables that turn rows of sales into a panel. Every part has the same."""
 
     layout: Layout
     keys: list[str]
@@ -34,7 +34,7 @@ class Frame:
 
     @classmethod
     def of(cls, tables: AnyTables, layout: Layout, days_beyond: int) -> Self:
-        """With room for a cutoff as much as `days_beyond` the last sale."""
+        """The dates leave room for a cutoff up to `days_beyond` days after the last sale."""
         if pd.isna(tables.first_sale):
             raise InputError("sales: no row has a number in its sales column. Add at least one day of sales.")
         end = tables.last_sale + pd.Timedelta(days=days_beyond + layout.calendar_reach)
@@ -47,17 +47,17 @@ class Frame:
         return special, lay_out_weather(self.weather, stores["store"], self.dates)
 
 
-def lay_out_rows(frame: Frame, pool: Pool, rows: pd.DataFrame) -> Panel | None:
-    """None if no row lies within the frame's dates."""
-    layout, dates, start = frame.layout, frame.dates, frame.dates[0]
+def lay_out_rows(spec: PanelSpec, pool: Pool, rows: pd.DataFrame) -> Panel | None:
+    """Returns None if no row lies within the dates of the `spec`."""
+    layout, dates, start = spec.layout, spec.dates, spec.dates[0]
     within = rows["date"].between(start, dates[-1])
     if not within.any():
         return None
     rows = rows if within.all() else rows[within]
-    series, series_of_row = _distinct_series(rows, frame.keys)
-    index = index_series(frame.keys, series, frame.stores, frame.products)
+    series, series_of_row = _distinct_series(rows, spec.keys)
+    index = index_series(spec.keys, series, spec.stores, spec.products)
     day = (rows["date"].to_numpy() - start.to_datetime64()) // np.timedelta64(1, "D")
-    cells, past, store_of = series_of_row * len(dates) + day, (frame.last_sale - start).days + 1, index.store_of
+    cells, past, store_of = series_of_row * len(dates) + day, (spec.last_sale - start).days + 1, index.store_of
 
     def grid(values: pd.Series | float, dtype: type = np.float32) -> np.ndarray:
         array: np.ndarray = np.full(len(series) * len(dates), np.nan, dtype)
@@ -73,14 +73,14 @@ def lay_out_rows(frame: Frame, pool: Pool, rows: pd.DataFrame) -> Panel | None:
     traded = exchange.sum("store", "sold", sold) > 0
     any_absent = exchange.sum("store", "absent", absent) > 0
     totals = exchange.sum("store", "sales", lambda: np.nan_to_num(sales)) if exchange.crosses("store") else None
-    exchange.settle(last=True)
+    exchange.sync(last=True)
 
-    special, weather = frame.days_of(index.stores)
+    special, weather = spec.days_of(index.stores)
     unsold = traded[store_of] & absent
     sales[unsold] = 0
     sales[special.closed[store_of]] = np.nan
     sales = sales[:, :past].copy()
-    gaps = unsold if layout.carried_into == "trading_days" else ~has_row & (dates <= frame.last_sale)
+    gaps = unsold if layout.carried_into == "trading_days" else ~has_row & (dates <= spec.last_sale)
     known = {name: carried_into(gaps, grid(rows[name])) for name in layout.known_ahead if name in rows}
     follow = rows_follow_sales(unsold, started, (traded & any_absent)[store_of])[:, :past] if known else None
     past_only = {name: grid(rows[name])[:, :past] for name in layout.past_only if name in rows}
@@ -101,7 +101,7 @@ def lay_out_rows(frame: Frame, pool: Pool, rows: pd.DataFrame) -> Panel | None:
 
 
 def _distinct_series(rows: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
-    """Sorted, with each row's position among them."""
+    """Returns the distinct series in sorted order, and each row's position among them."""
     if not keys:
         return with_both_ids(pd.DataFrame(index=[0])), np.zeros(len(rows), int)
     # A series' rows mostly follow one another, so only the first of each run is looked up.

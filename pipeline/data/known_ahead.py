@@ -1,7 +1,7 @@
-"""Known-ahead columns, kept apart from whether their rows exist.
+"""Known-ahead columns, handled so that they do not leak whether a later row exists.
 
-A till writes a row only when something sells. Its price or promotion is then no plan: that there is a value at all
-gives the sale away.
+A till writes a row only when something sells. A price or a promotion in such a row is not really known ahead, because
+the mere presence of the value reveals the sale.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ EVIDENCE_DAYS = 56
 
 
 def carried_into(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """[series, day] values where each of the `gaps` keeps the value before it. A blank would show the gap."""
+    """Fills the `gaps` of [series, day] `values` with the value before them, since a blank would reveal the gap."""
     if not gaps.any():
         return values
     sources = ~np.isnan(values)

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from pipeline.data.any_panel import AnyPanel
-from pipeline.data.grids import Frame, lay_out_rows
+from pipeline.data.grids import PanelSpec, lay_out_rows
 from pipeline.data.layout import Layout
 from pipeline.data.panel import LONGEST_SILENCE, Panel
 from pipeline.data.pooling import Pool
@@ -16,8 +16,8 @@ from pipeline.data.tables import Tables
 from pipeline.settings import Settings
 
 LONGEST_CLOSURE = 3 * 365
-# A back-test or a backfill asks for many cutoffs of the same tables, and a cut is far quicker than a layout.
-# With each panel stands the number of days after the last sale on which it can be cut.
+# A back-test or a backfill asks for many cutoffs of the same tables, and cutting a panel is far quicker than making
+# one. Each panel is cached with the number of days after the last sale on which it can still be cut.
 _laid_out: WeakKeyDictionary[AnyTables, dict[Layout, tuple[AnyPanel, int]]] = WeakKeyDictionary()
 
 
@@ -50,9 +50,9 @@ def lay_out(tables: AnyTables, layout: Layout, reaching: pd.Timestamp | None = N
     silence = 0 if reaching is None else (pd.Timestamp(reaching) - tables.last_sale).days
     room = silence if LONGEST_SILENCE < silence <= LONGEST_CLOSURE else LONGEST_SILENCE
     if layout not in panels or panels[layout][1] < room:
-        frame = Frame.of(tables, layout, room)
+        spec = PanelSpec.of(tables, layout, room)
         if isinstance(tables, SplitTables):
-            panels[layout] = lay_out_parts(tables, frame), room
-        elif panel := lay_out_rows(frame, Pool(), tables.sales):
+            panels[layout] = lay_out_parts(tables, spec), room
+        elif panel := lay_out_rows(spec, Pool(), tables.sales):
             panels[layout] = panel, room
     return panels[layout][0]

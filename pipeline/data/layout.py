@@ -11,7 +11,7 @@ from pipeline.settings.model import Calendar
 
 
 class Layout(BaseModel, frozen=True):
-    """When a rule of laying out changes, a field here lets stored models keep the earlier one."""
+    """When a rule for making panels changes, a new field here lets stored models keep the earlier rule."""
 
     known_ahead: tuple[str, ...]
     past_only: tuple[str, ...] = ()
@@ -23,7 +23,10 @@ class Layout(BaseModel, frozen=True):
 
     @property
     def calendar_reach(self) -> int:
-        """An event just beyond the last day forecast still has its eve within."""
+        """The days of calendar kept after a cutoff.
+
+        They exceed `reach`, since the eve of a later event may be forecast.
+        """
         return self.reach + max(NEIGHBOURS)
 
     @classmethod

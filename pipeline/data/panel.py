@@ -17,7 +17,7 @@ from pipeline.data.weather import Weather
 from pipeline.errors import InputError
 from pipeline.scratch import AtHand, Keep, Kept
 
-# How many days without sales a cutoff may follow, as when a scheduled run finds stale ones. Declared closures are free.
+# The most days without sales that may lie before a cutoff, as when an export is stale. Declared closures don't count.
 LONGEST_SILENCE = 60
 
 
@@ -45,12 +45,13 @@ class Panel(AnyPanel):
     sales: np.ndarray  # NaN where the store was closed or nothing was recorded
     sold_out_at: np.ndarray | None  # hours after midnight, NaN where stock lasted
     known: dict[str, np.ndarray]
-    rows_follow_sales: np.ndarray | None  # where so, the coming `known` values are no plan; None without any
+    # True where the coming `known` values would leak sales; None if there are none.
+    rows_follow_sales: np.ndarray | None
     special: SpecialDays
     weather: Weather
     past_only: dict[str, np.ndarray] = field(default_factory=dict)  # shaped like the sales, and NaN where those are
     whole: Whole | None = None  # None where these are all the series
-    whole_stores: np.ndarray | None = None  # [store, day] sales or NaN, where the stores have further series
+    whole_stores: np.ndarray | None = None  # [store, day] sales or NaN, if the stores also have other series
 
     @property
     def last_day(self) -> int:
@@ -91,7 +92,7 @@ class Panel(AnyPanel):
         return len(self.whole.listed_from[key] if self.whole else self.groups(key)[0])
 
     def cut(self, cutoff: pd.Timestamp) -> Self:
-        """Later stores and products go too: even an unused row of an array can change how a sum is rounded."""
+        """Also drops later stores and products, since even an unused row can change how a sum is rounded."""
         day, reach = self.day_of(cutoff), self.layout.calendar_reach
         if not 0 <= day < self.special.event.shape[1] - reach or self._silence(day) > LONGEST_SILENCE:
             raise InputError(
@@ -152,7 +153,7 @@ class Panel(AnyPanel):
 
 
 def combine_series(panels: list[Panel], combine: Callable[[list[np.ndarray]], np.ndarray]) -> dict[str, Any]:
-    """The fields that have a row for each series, each made from the arrays that the `panels` have for it."""
+    """Returns the fields that have a row for each series. `combine` makes each from the arrays of the `panels`."""
 
     def combined(values: list[Any]) -> Any:
         if isinstance(values[0], dict):

@@ -1,8 +1,8 @@
 """Sums over groups of series that lie in several parts, such as all the series of a product.
 
-A part's work asks its `Exchange` for each sum by name. Where the total is not known yet, the exchange notes the part's
-own share, and stops the work at its next `settle`. The shares of all parts are added up, and the work starts again.
-So the same code serves one part and many, and only the sums pass between them.
+A part's work asks its `Exchange` for each sum by name. If the total is not known yet, the exchange notes the part's own
+share, and stops the work at its next call of `sync`. The shares of all parts are then added up, and the work starts
+again. So the same code serves one part or many, and only the sums pass between the parts.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -27,8 +27,8 @@ SumName = tuple[str, str]  # its grouping, and a name that is unique in that gro
 class Pool:
     """The totals so far, as [group, ...]. By default there is one part, and nothing to pool.
 
-    `groups` has the ids of the totals' rows. A part must wait for the totals of the `crossing` groupings. Its other
-    sums are complete as they are, and are pooled only for a sample of series that is to read them.
+    `groups` has the ids of the totals' rows. The `crossing` groupings span several parts, so a part must wait for their
+    totals. A part's other sums are already complete. They are pooled only if a sample of series will read them.
     """
 
     crossing: frozenset[str] = frozenset()
@@ -36,22 +36,23 @@ class Pool:
     totals: Mapping[SumName, np.ndarray] = field(default_factory=dict)
 
     def watching(self, sample: SeriesIndex) -> Self:
+        """Returns a pool that also collects the totals for the stores and products of the `sample`."""
         own = {key: pd.Index(sample.groups(key)[0]) for key in ID_COLUMNS}
         return replace(self, groups={ALL: pd.Index([""]), **own, **self.groups})
 
     def for_sample(self) -> Self:
-        """The same settled totals for the sample that was watched, none of whose own sums is complete."""
+        """Returns the finished pool as the sample must read it. None of a sample's own sums is complete."""
         return replace(self, crossing=frozenset(self.groups))
 
 
 def crossing_pool(index: SeriesIndex, split_key: str) -> Pool:
-    """For parts that each hold whole groups of `split_key`."""
+    """Returns an empty pool for parts that each hold whole groups of `split_key`."""
     (other,) = set(ID_COLUMNS) - {split_key}
     return Pool(frozenset({ALL, other}), {ALL: pd.Index([""]), other: pd.Index(index.groups(other)[0])})
 
 
-class Unsettled(Exception):
-    """Stops a part's work. Its `shares` are the rows of each total that it adds to, and what it adds."""
+class SumsPending(Exception):
+    """Stops a part's work. For each sum, `shares` has the rows of the total that the part adds to, and what it adds."""
 
     def __init__(self, shares: dict[SumName, tuple[np.ndarray, np.ndarray]], last: bool) -> None:
         super().__init__(shares, last)
@@ -59,7 +60,7 @@ class Unsettled(Exception):
 
 
 class Exchange:
-    """One part's access to a pool. No sum may rest on another that was asked for since the last `settle`."""
+    """One part's access to a pool. A sum that depends on another sum must come after a call of `sync`."""
 
     def __init__(self, index: SeriesIndex, pool: Pool | None = None) -> None:
         self._pool = pool or Pool()
@@ -88,14 +89,18 @@ class Exchange:
         """How many stores have each of the [store, ...] `flags`, however many parts have series of one store."""
         copies = self._total("store", "parts", lambda: np.ones(len(flags)))
         if self.crosses("store") and ("store", "parts") in self._shares:
-            self.settle()
+            self.sync()
         counts = self._total(ALL, name, lambda: np.tensordot(1 / copies.astype(float), flags, 1)[None])
         return counts[0].round().astype(int)
 
-    def settle(self, on: str | None = None, last: bool = False) -> None:
-        """Call it before using a sum, or only those `on` one grouping, for another; and as the `last` at the end."""
+    def sync(self, on: str | None = None, last: bool = False) -> None:
+        """Stops the work if a sum that it asked for still lacks the shares of other parts.
+
+        Call it before using one sum to compute another, and with `last` at the end of the work. With `on`, only the
+        sums of that grouping are awaited.
+        """
         if any(last or (self.crosses(key) and on in (None, key)) for key, _ in self._shares):
-            raise Unsettled(self._shares, last)
+            raise SumsPending(self._shares, last)
 
     def _total(self, key: str, name: str, own: Callable[[], np.ndarray]) -> np.ndarray:
         known = self._pool.totals.get((key, name))
@@ -108,8 +113,8 @@ class Exchange:
         return share.astype(np.float32) if self._pool.groups else share
 
 
-def settled(title: str, work: Callable[[Pool, Item], object], items: Sequence[Item], pool: Pool) -> Pool:
-    """The pool with every sum that the `work` asks for on the `items`, which are the parts."""
+def pool_sums(title: str, work: Callable[[Pool, Item], object], items: Sequence[Item], pool: Pool) -> Pool:
+    """Runs `work` on the `items`, which are the parts, until the pool has every sum that it asks for."""
     finished, rounds = not pool.groups, 0
     while not finished:
         totals: dict[SumName, np.ndarray] = {}
@@ -124,12 +129,12 @@ def settled(title: str, work: Callable[[Pool, Item], object], items: Sequence[It
     return pool
 
 
-def _attempt(work: Callable[[Pool, Item], object], pool: Pool, item: Item) -> Unsettled:
+def _attempt(work: Callable[[Pool, Item], object], pool: Pool, item: Item) -> SumsPending:
     try:
         work(pool, item)
-    except Unsettled as stop:
-        return Unsettled(stop.shares, stop.last)  # without its traceback, which holds the part's arrays
-    return Unsettled({}, last=True)
+    except SumsPending as stop:
+        return SumsPending(stop.shares, stop.last)  # without its traceback, which holds the part's arrays
+    return SumsPending({}, last=True)
 
 
 def group_sum(values: np.ndarray, group_of: np.ndarray, precision: type = np.float32) -> np.ndarray:

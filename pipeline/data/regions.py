@@ -51,7 +51,7 @@ def stated_regions(stores: pd.DataFrame, settings: Calendar) -> dict[tuple[str, 
 
 
 def find_region(country: str, subdivision: str = "") -> Region | None:
-    """None if there is no such place. Either may be a name, a code, or a full ISO 3166-2 code such as `DE-BW`."""
+    """Returns None for an unknown place. Each argument may be a name, a code, or a full code such as `DE-BW`."""
     if not country:
         return find_region(subdivision) if _FULL_CODE.fullmatch(subdivision) else None
     code = country if _FULL_CODE.fullmatch(country) else _countries().get(_folded(country), "")

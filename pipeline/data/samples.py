@@ -1,4 +1,4 @@
-"""Bounded samples of a large chain's series. Which are drawn depends on the data alone, and never on the parts."""
+"""Bounded samples of a large chain's series. A sample depends only on the data, and never on how they are split."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.any_panel import AnyPanel
-from pipeline.data.series_index import lots_of
+from pipeline.data.series_index import hash_ids
 from pipeline.data.split_tables import AnyTables, split_key
 from pipeline.data.tables import Tables
 from pipeline.parallel import each
@@ -17,22 +17,22 @@ _RECENT_DAYS = 28
 
 
 def draw_series(panel: AnyPanel, size: int) -> np.ndarray:
-    """The positions of series with `size` series-days in all, drawn evenly over stores and products."""
+    """Returns the positions of random series that have `size` series-days in all."""
     if _fits(panel, size):
         return np.arange(len(panel.series))
-    order = np.lexsort((lots_of(panel.series), panel.last_records < 0))
+    order = np.lexsort((hash_ids(panel.series), panel.last_records < 0))
     return np.sort(order[: max(size // (panel.last_day + 1), 1)])
 
 
 def draw_groups(panel: AnyPanel, size: int) -> np.ndarray:
-    """The same in whole stores, or in whole products where those are more, so that they make a small chain.
+    """Like `draw_series`, but it draws whole stores (or whole products, if those are more), to make a small chain.
 
-    Those that traded lately come first, and one that has the very last sales comes before all.
+    Groups that traded lately are preferred, and one group that has the very last sales is always drawn.
     """
     if _fits(panel, size):
         return np.arange(len(panel.series))
     ids, group_of = panel.groups(split_key(panel.series))
-    lots, last = lots_of(ids), pd.Series(panel.last_records).groupby(group_of).max().to_numpy()
+    lots, last = hash_ids(ids), pd.Series(panel.last_records).groupby(group_of).max().to_numpy()
     newest = np.arange(len(ids)) == np.lexsort((lots, -last))[0]
     order = np.lexsort((lots, last < last.max() - _RECENT_DAYS, ~newest))
     filled = np.bincount(group_of)[order].cumsum() * (panel.last_day + 1)
@@ -40,14 +40,14 @@ def draw_groups(panel: AnyPanel, size: int) -> np.ndarray:
 
 
 def small_chain(tables: AnyTables, panel: AnyPanel, size: int) -> Tables:
-    """The tables of `draw_groups`, held whole. It serves the checks and searches for which any such chain will do."""
+    """Returns the tables of `draw_groups`, held whole, for the checks and searches that need only a sample."""
     if isinstance(tables, Tables) and _fits(panel, size):
         return tables
     return only_series(tables, None if _fits(panel, size) else panel.series.iloc[draw_groups(panel, size)])
 
 
 def only_series(tables: AnyTables, series: pd.DataFrame | None) -> Tables:
-    """With the sales of only the `series`, a table of ids, or of all if it is None."""
+    """Returns the tables with the sales of only the `series`, a table of ids. None means all series."""
     keys = tables.keys
     wanted = None if series is None or not keys else series[keys].drop_duplicates()
     sales = pd.concat(each("Gathering sales", partial(_rows_of, keys, wanted), tables.parts), ignore_index=True)

@@ -64,8 +64,8 @@ def index_series(
     return SeriesIndex(keys, series, stores, products, store_of, product_of)
 
 
-def lots_of(ids: pd.DataFrame | pd.Series) -> np.ndarray:
-    """A number that looks random for each row. It depends on the ids alone, so every part draws the same."""
+def hash_ids(ids: pd.DataFrame | pd.Series) -> np.ndarray:
+    """Returns a hash of each row's ids, for use as a random number that is the same in every part."""
     return pd.util.hash_pandas_object(ids, index=False).to_numpy()
 
 

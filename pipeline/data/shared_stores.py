@@ -1,4 +1,4 @@
-"""Stores whose products lie in several parts. There are few, as parts hold whole stores unless products are more."""
+"""Stores whose products lie in several parts. They are few, since stores are split only if products outnumber them."""
 
 from collections.abc import Callable, Iterable
 from functools import reduce
@@ -22,6 +22,6 @@ def own_and_shared(rows: pd.DataFrame, shared: list[str]) -> tuple[pd.DataFrame,
 
 
 def merged(shares: Iterable[Kept[pd.DataFrame]], merge: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
-    """Holds one share at a time. `merge` makes one row of all those that are about the same thing."""
+    """Merges the `shares`, loading one at a time. `merge` must combine the rows that have the same key."""
     tables = (share.load() for share in shares)
     return reduce(lambda so_far, table: merge(pd.concat([so_far, table], ignore_index=True)), tables)

@@ -37,7 +37,7 @@ def tables_until(tables: Tables, panel: AnyPanel) -> Tables: ...
 @overload
 def tables_until(tables: AnyTables, panel: AnyPanel) -> AnyTables: ...
 def tables_until(tables: AnyTables, panel: AnyPanel) -> AnyTables:
-    """Only what `panel`, a cut one, may know: no later sales, series or weather forecasts."""
+    """Returns the tables without what the cut `panel` may not know: later sales, series and weather forecasts."""
     last = panel.cutoff + pd.Timedelta(days=WEATHER_DAYS)
     weather = tables.weather
     if weather is not None:
@@ -68,7 +68,7 @@ def _sales_until(sales: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 
 def _plans(panel: Panel, sales: pd.DataFrame) -> pd.DataFrame:
-    """Rows for the coming days. They are made from the panel, since which later rows exist would tell what sold."""
+    """Returns rows for the coming days. They come from the panel, since the real rows would reveal what sold."""
     coming = {name: values[:, panel.last_day + 1 :] for name, values in panel.known.items()}
     wanted = np.zeros((len(panel.series), panel.layout.reach), bool)
     for values in coming.values():
@@ -96,7 +96,7 @@ def fingerprint(tables: AnyTables) -> str:
 
 
 def fingerprint_at(tables: AnyTables, layout: Layout, cutoff: pd.Timestamp) -> str:
-    """That of what was known at `cutoff`. A run and its stored forecast both record it, so it is remembered."""
+    """Returns the fingerprint of what was known at `cutoff`. It is cached, as a run and its forecast both record it."""
     known = _fingerprints.setdefault(tables, {})
     if (layout, cutoff) not in known:
         known[layout, cutoff] = fingerprint(tables_until(tables, panel_at(tables, layout, cutoff)))

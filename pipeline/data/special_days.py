@@ -28,8 +28,8 @@ class SpecialDays:
     opened: np.ndarray  # declared open, whatever the store's record says
     declared_anomaly: np.ndarray
     days_to_event: np.ndarray  # one of NEIGHBOURS, or `FAR`
-    same_event_before: np.ndarray  # the last day that stood like this to the same event
-    any_event_before: np.ndarray  # the last day that stood like this to any event
+    same_event_before: np.ndarray  # the last day that was at this distance from the same event
+    any_event_before: np.ndarray  # the last day that was at this distance from any event
 
     FAR = 99
 
@@ -96,7 +96,7 @@ def lay_out_special_days(
 
 
 def distinct_rows(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With each row's position among them. Most stores share their calendar, which then needs working through once."""
+    """Returns the distinct rows, and each row's position among them. Most stores share one calendar."""
     codes: dict[bytes, int] = {}
     position = np.array([codes.setdefault(row.tobytes(), len(codes)) for row in grid], int)
     return grid[np.unique(position, return_index=True)[1]], position

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.any_panel import AnyPanel
-from pipeline.data.grids import Frame, lay_out_rows, with_both_ids
+from pipeline.data.grids import PanelSpec, lay_out_rows, with_both_ids
 from pipeline.data.panel import Panel, Whole, combine_series
-from pipeline.data.pooling import Pool, crossing_pool, settled
+from pipeline.data.pooling import Pool, crossing_pool, pool_sums
 from pipeline.data.series_index import index_series
 from pipeline.data.special_days import special_names
 from pipeline.data.split_tables import SplitTables, split_key
@@ -35,7 +35,7 @@ class _Part:
 class SplitPanel(AnyPanel):
     """Each part holds whole groups of `split_key`: whole stores, or whole products."""
 
-    frame: Frame
+    spec: PanelSpec
     scratch: Scratch
     split_key: str
     kept: Mapping[int, Kept[Panel]]
@@ -45,7 +45,7 @@ class SplitPanel(AnyPanel):
 
     @property
     def last_day(self) -> int:
-        return self.day_of(self.cutoffs[-1] if self.cutoffs else self.frame.last_sale)
+        return self.day_of(self.cutoffs[-1] if self.cutoffs else self.spec.last_sale)
 
     @cached_property
     def recorded(self) -> np.ndarray:
@@ -88,22 +88,22 @@ class SplitPanel(AnyPanel):
             total, recorded = piece.store_totals
             rows = pd.Index(index["stores"]["store"]).get_indexer(piece.stores["store"])
             totals[rows] = np.where(recorded, total, np.nan)
-        special, weather = self.frame.days_of(index["stores"])
+        special, weather = self.spec.days_of(index["stores"])
         arrays = combine_series(pieces, lambda arrays: np.concatenate(arrays)[order])
         joined = replace(pieces[0], **index, **arrays, special=special, weather=weather, whole=self.whole)
         panel = _cut(replace(joined, whole_stores=totals), self.cutoffs)
         return replace(panel, whole=None, whole_stores=None) if len(series) == len(self.series) else panel
 
 
-def lay_out_parts(tables: SplitTables, frame: Frame) -> SplitPanel:
-    key, layout = split_key(tables.series), frame.layout
+def lay_out_parts(tables: SplitTables, spec: PanelSpec) -> SplitPanel:
+    key, layout = split_key(tables.series), spec.layout
     # An attribute's type depends on whether any store or product lacks it, so all are matched first.
     index = index_series(tables.keys, with_both_ids(tables.series), tables.stores, tables.products)
-    names = special_names(frame.calendar, index.stores, frame.dates, layout.calendar, layout.holiday_rules)
-    frame = replace(frame, stores=index.stores, products=index.products, event_names=names)
+    names = special_names(spec.calendar, index.stores, spec.dates, layout.calendar, layout.holiday_rules)
+    spec = replace(spec, stores=index.stores, products=index.products, event_names=names)
     pool = Pool() if key == "store" else crossing_pool(index, key)
-    pool = settled("Adding up the stores", partial(_lay_out_part, frame), tables.parts, pool)
-    surveys = each("Laying out the sales", partial(_survey, frame, pool, tables.scratch), tables.parts)
+    pool = pool_sums("Adding up the stores", partial(_lay_out_part, spec), tables.parts, pool)
+    surveys = each("Laying out the sales", partial(_survey, spec, pool, tables.scratch), tables.parts)
     found = {number: survey for number, survey in enumerate(surveys) if survey}
     series = pd.concat(own.assign(part=number) for number, (_, own, _) in found.items())
     series = series.sort_values(["store", "product"], ignore_index=True)
@@ -111,8 +111,8 @@ def lay_out_parts(tables: SplitTables, frame: Frame) -> SplitPanel:
         **index.narrowed(index.series_of(series))[0],
         layout=layout,
         listed_from=series["listed_from"].to_numpy(),
-        start=frame.dates[0],
-        frame=frame,
+        start=spec.dates[0],
+        spec=spec,
         scratch=tables.scratch,
         split_key=key,
         kept={number: kept for number, (kept, _, _) in found.items()},
@@ -122,14 +122,14 @@ def lay_out_parts(tables: SplitTables, frame: Frame) -> SplitPanel:
     return replace(panel, whole=Whole.of(panel))
 
 
-def _lay_out_part(frame: Frame, pool: Pool, sales: Kept[pd.DataFrame]) -> Panel | None:
-    return lay_out_rows(frame, pool, sales.load())
+def _lay_out_part(spec: PanelSpec, pool: Pool, sales: Kept[pd.DataFrame]) -> Panel | None:
+    return lay_out_rows(spec, pool, sales.load())
 
 
 def _survey(
-    frame: Frame, pool: Pool, scratch: Scratch, sales: Kept[pd.DataFrame]
+    spec: PanelSpec, pool: Pool, scratch: Scratch, sales: Kept[pd.DataFrame]
 ) -> tuple[Kept[Panel], pd.DataFrame, np.ndarray] | None:
-    panel = _lay_out_part(frame, pool, sales)
+    panel = _lay_out_part(spec, pool, sales)
     if panel is None:
         return None
     return (scratch.keep(panel), panel.series.assign(listed_from=panel.listed_from), panel.recorded)

@@ -54,7 +54,7 @@ def plan_parts(series: pd.DataFrame, days: int, size: int) -> np.ndarray:
 
 
 def in_parts(tables: Tables, size: int, scratch: Scratch) -> AnyTables:
-    """The same tables if they fit into one part of `size` series-days."""
+    """Splits the tables into parts of `size` series-days, or returns them as they are if they fit into one."""
     keys, days = tables.keys, (tables.last_sale - tables.first_sale).days + 1
     if not keys or len(tables.sales) * days <= size:
         return tables

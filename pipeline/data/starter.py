@@ -53,27 +53,27 @@ def start_folder(folder: Path, export: Path | None, settings: Settings) -> Intak
 
     The export is copied as it is, so that later ones can be put beside it. A database stays where it is.
     """
-    settings = _anchored(settings, export or Path())
+    settings = _with_absolute_database(settings, export or Path())
     with TemporaryDirectory(prefix="bandcast-") as scratch:
-        draft, log = Path(scratch), Log()
+        staging, log = Path(scratch), Log()
         if export:
-            _copy_tables(export, draft, settings, log)
+            _copy_tables(export, staging, settings, log)
         refuse(log.errors)
-        intake = read_in_parts(draft, settings, Scratch())
+        intake = read_in_parts(staging, settings, Scratch())
         stated = override(settings, {"reading": intake.reading})
-        (draft / "bandcast.yaml").write_text(_settings_file(stated), encoding="utf-8")
-        categories = _categories(draft, intake, settings)
+        (staging / "bandcast.yaml").write_text(_settings_file(stated), encoding="utf-8")
+        categories = _categories(staging, intake, settings)
         for name, table in _blank_tables(intake.tables, folder.resolve().name, categories).items():
-            if not (draft / name).exists() and name not in settings.database.inputs:
-                _write_for_a_spreadsheet(table, draft / f"{name}.csv")
+            if not (staging / name).exists() and name not in settings.database.inputs:
+                _write_for_a_spreadsheet(table, staging / f"{name}.csv")
         folder.mkdir(parents=True, exist_ok=True)
-        for entry in draft.iterdir():
+        for entry in staging.iterdir():
             shutil.move(entry, folder)
     return Intake(intake.tables, (*log.notes, *intake.notes), (*map(str, log.warnings), *intake.warnings))
 
 
-def _anchored(settings: Settings, data: Path) -> Settings:
-    """With the whole path of an SQLite file, which would otherwise be sought in the new folder."""
+def _with_absolute_database(settings: Settings, data: Path) -> Settings:
+    """Makes the path of an SQLite file absolute, or it would be sought in the new folder."""
     if not (settings.database.url or "").startswith("sqlite"):
         return settings
     from pipeline.data.database.address import Address
@@ -81,14 +81,14 @@ def _anchored(settings: Settings, data: Path) -> Settings:
     return override(settings, {"database.url": Address(settings.database, data).url.render_as_string()})
 
 
-def _copy_tables(export: Path, draft: Path, settings: Settings, log: Log) -> None:
+def _copy_tables(export: Path, staging: Path, settings: Settings, log: Log) -> None:
     """Each file keeps its name and its partition folders, which may hold its date or its store."""
     for table, sources in files_beside_database(export, settings, log, loose=True).items():
         for source in sources:
             *folders, name = PurePosixPath(source.name).parts
             name = name.lstrip(".~") + ("" if has_table_ending(name) else ".csv")
             kept = [part for part in folders if part.lower() != table and part not in ("..", "/") and ":" not in part]
-            target = draft.joinpath(table, *kept, name)
+            target = staging.joinpath(table, *kept, name)
             target.parent.mkdir(parents=True, exist_ok=True)
             with log.attempt(), refusing_damage(source.name):
                 check_unpacked_size([source])
@@ -96,11 +96,11 @@ def _copy_tables(export: Path, draft: Path, settings: Settings, log: Log) -> Non
                     shutil.copyfileobj(original, copy)
 
 
-def _categories(draft: Path, intake: Intake[AnyTables], settings: Settings) -> dict[str, str]:
+def _categories(staging: Path, intake: Intake[AnyTables], settings: Settings) -> dict[str, str]:
     """Each product's category, where the export has a column for it and is small enough to hold."""
     if "product" not in intake.tables.keys or not isinstance(intake.tables, Tables):
         return {}
-    with table_sources(draft, settings, Log()) as sources:
+    with table_sources(staging, settings, Log()) as sources:
         sheets = load_sheets("sales", sources["sales"], Sold(), settings, Log())
     sold = Sold(intake.tables.sales.set_axis(intake.places["sales"]), sheets)
     columns = sold.beside("product", lambda heading: spelling(heading) in SIDE_TABLES["products"]["category"])

@@ -48,7 +48,7 @@ class Tables:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Of the sales."""
+        """The columns of the sales."""
         return tuple(self.sales)
 
     @property

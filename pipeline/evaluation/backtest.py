@@ -1,4 +1,4 @@
-"""Rolling back-tests. Each fold fits once and drafts its cutoffs; calibration then runs through them all in order."""
+"""Rolling back-tests. Each fold fits once and makes raw forecasts, which are then all calibrated in order of cutoff."""
 
 import math
 from collections.abc import Mapping
@@ -17,23 +17,24 @@ from pipeline.features.anomalies import list_anomalies
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
 from pipeline.model.calibration import Calibration, uncalibrated
 from pipeline.model.dependence import Dependence
-from pipeline.model.draft import Draft, Drafts
 from pipeline.model.forecaster import Forecaster, fit, issue
+from pipeline.model.raw_forecast import RawForecast, RawPart
 from pipeline.model.training import Epoch
 from pipeline.quantiles import quantile_columns
 from pipeline.scratch import Keep, Kept
 from pipeline.settings import Settings
 
 _ORDER = ["cutoff", *ID_COLUMNS, "horizon"]
-_DraftAndRows = tuple[Kept[Draft], Kept[pd.DataFrame]]
-_Issued = dict[int, _DraftAndRows]  # from one cutoff, by part
+_RawAndIssued = tuple[Kept[RawPart], Kept[pd.DataFrame]]
+_Issued = dict[int, _RawAndIssued]  # from one cutoff, by part
 
 
 @dataclass(frozen=True)
 class Fold:
-    """The model is fitted at the first of `cutoffs`. `end` is the last day of the whole back-test.
+    """One fit, made at the first of its `cutoffs`. `end` is the last day of the whole back-test.
 
-    Forecasts from `slice_cutoffs` serve only the scores by horizon and by weekday, and teach the calibration nothing.
+    Forecasts from `slice_cutoffs` are used only for the scores by horizon and by weekday. They do not update the
+    calibration.
     """
 
     cutoffs: tuple[pd.Timestamp, ...]
@@ -44,8 +45,8 @@ class Fold:
 @dataclass(frozen=True)
 class FoldResult:
     fold: Fold
-    drafts: list[Drafts]  # one for each of the fold's `cutoffs`
-    slice_drafts: list[Drafts]  # the same for its `slice_cutoffs`, and for the series of `slice_panel`
+    raw_forecasts: list[RawForecast]  # one for each of the fold's `cutoffs`
+    raw_slices: list[RawForecast]  # the same for its `slice_cutoffs`, and for the series of `slice_panel`
     calibration: Calibration
     dependence: Dependence
     trading_curve: TradingCurve | None
@@ -54,7 +55,7 @@ class FoldResult:
 
 
 @dataclass(frozen=True)
-class Tested:
+class BacktestPart:
     """One part's forecasts, by cutoff, series and horizon.
 
     `rows` and `uncalibrated` hold the days with recorded sales, and `forecasts` every day that was forecast. `actual`
@@ -70,26 +71,26 @@ class Tested:
 class Backtest:
     """`parts` has an entry for each part of the panel that had any series at a cutoff.
 
-    `slices` are the same from cutoffs on every weekday, where `parts` has them on fewer. They are of the parts of
-    their own panel, which for a large chain is a sample.
+    If the cutoffs of `parts` miss some weekdays, `slices` holds further forecasts from cutoffs on every weekday. It
+    holds them with their own panel, which for a large chain is a sample.
     """
 
-    parts: Mapping[int, Kept[Tested]]
+    parts: Mapping[int, Kept[BacktestPart]]
     dependence: dict[pd.Timestamp, Dependence]  # for each cutoff, in order
     end: pd.Timestamp  # the last day forecast
     anomalies: pd.DataFrame
     epochs: list[Epoch]
     warnings: list[str]
-    slices: tuple[AnyPanel, Mapping[int, Kept[Tested]]] | None = None
+    slices: tuple[AnyPanel, Mapping[int, Kept[BacktestPart]]] | None = None
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """Of all parts at once."""
+        """The scored rows of all parts in one table."""
         return joined_rows((part.load().rows for part in self.parts.values()), _ORDER)
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """Of all parts at once."""
+        """The forecasts of all parts in one table."""
         return joined_rows((part.load().forecasts for part in self.parts.values()), _ORDER)
 
 
@@ -98,7 +99,10 @@ def backtest(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = N
 
 
 def plan_folds(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
-    """`start` is the first day forecast. Without it the period ends with the sales, and takes at most half of them."""
+    """`start` is the first day forecast.
+
+    By default the period ends with the sales, and is at most half of a short history.
+    """
     days, end = settings.backtest.days, panel.last_recorded_day
     if end == 0:
         raise InputError("sales: a back-test needs at least two days of sales. Add more, or just train and forecast.")
@@ -130,32 +134,34 @@ def run_fold(panel: AnyPanel, settings: Settings, fold: Fold) -> FoldResult:
 
 
 def replay(panel: AnyPanel, model: Forecaster, fold: Fold) -> FoldResult:
-    drafts = {cutoff: model.draft(panel.cut(cutoff)) for cutoff in fold.cutoffs}
+    """Makes the fold's raw forecasts with a model that is already fitted."""
+    by_cutoff = {cutoff: model.predict_raw(panel.cut(cutoff)) for cutoff in fold.cutoffs}
     sliced = slice_panel(panel, model.settings) if fold.slice_cutoffs else panel
-    slice_drafts = [
-        drafts[cutoff] if sliced is panel and cutoff in drafts else model.draft(sliced.cut(cutoff))
+    raw_slices = [
+        by_cutoff[cutoff] if sliced is panel and cutoff in by_cutoff else model.predict_raw(sliced.cut(cutoff))
         for cutoff in fold.slice_cutoffs
         if sliced.day_of(cutoff) >= sliced.listed_from.min()
     ]
     learnt = model.calibration, model.dependence, model.encoding.trading_curve, model.epochs, model.warnings
-    return FoldResult(fold, list(drafts.values()), slice_drafts, *learnt)
+    return FoldResult(fold, list(by_cutoff.values()), raw_slices, *learnt)
 
 
 def slice_panel(panel: AnyPanel, settings: Settings) -> AnyPanel:
-    """Scores by horizon and by weekday are means over all series, which a large chain's sample gives just as well."""
+    """Returns the panel for the scores by horizon and by weekday. They are means, so a large chain's sample will do."""
     drawn = draw_groups(panel, settings.training.sample_size)
     return panel if len(drawn) == len(panel.series) else panel.select(drawn)
 
 
 def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> Backtest:
+    """Calibrates the raw forecasts of all folds in order, and joins them to what sold."""
     state, final = None, results[-1]
     issued: dict[bool, list[_Issued]] = {True: [], False: []}
     for result in results:
-        turns = [*((drafts, False) for drafts in result.slice_drafts), *((drafts, True) for drafts in result.drafts)]
-        for drafts, teaches in sorted(turns, key=lambda turn: turn[0].cutoff):
-            forecast = issue(drafts, state, result.calibration, settings)
-            state = forecast.calibration if teaches else state
-            issued[teaches].append({number: (drafts.parts[number], rows) for number, rows in forecast.parts.items()})
+        turns = [*((raw, False) for raw in result.raw_slices), *((raw, True) for raw in result.raw_forecasts)]
+        for raw, updates in sorted(turns, key=lambda turn: turn[0].cutoff):
+            forecast = issue(raw, state, result.calibration, settings)
+            state = forecast.calibration if updates else state
+            issued[updates].append({number: (raw.parts[number], rows) for number, rows in forecast.parts.items()})
     slices = None
     if issued[False]:
         sliced = slice_panel(panel, settings)
@@ -172,25 +178,25 @@ def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> B
     )
 
 
-def _beside_sales(panel: AnyPanel, final: FoldResult, issued: list[_Issued]) -> dict[int, Kept[Tested]]:
+def _beside_sales(panel: AnyPanel, final: FoldResult, issued: list[_Issued]) -> dict[int, Kept[BacktestPart]]:
     by_part = {number: [parts[number] for parts in issued if number in parts] for number in panel.parts}
     work = partial(_test_part, final.trading_curve, final.fold.end, panel.keep)
     return {number: part for number, part in panel.map("Looking up what sold", work, by_part).items() if part}
 
 
 def _test_part(
-    curve: TradingCurve | None, end: pd.Timestamp, keep: Keep, panel: Panel, issued: list[_DraftAndRows]
-) -> Kept[Tested] | None:
+    curve: TradingCurve | None, end: pd.Timestamp, keep: Keep, panel: Panel, issued: list[_RawAndIssued]
+) -> Kept[BacktestPart] | None:
     if not issued:
         return None
-    drafts = [draft.load() for draft, _ in issued]
-    columns = list(quantile_columns(drafts[0].levels))
+    raw_parts = [part.load() for part, _ in issued]
+    columns = list(quantile_columns(raw_parts[0].levels))
     forecasts = pd.concat([rows.load() for _, rows in issued], ignore_index=True)
     outcomes = outcomes_of(panel, curve, forecasts, end)
-    bounds = np.concatenate([uncalibrated(draft).reshape(-1, len(columns)) for draft in drafts])[outcomes.index]
+    bounds = np.concatenate([uncalibrated(part).reshape(-1, len(columns)) for part in raw_parts])[outcomes.index]
     rows = forecasts.join(outcomes, how="inner").reset_index(drop=True)
-    raw = rows.assign(**dict(zip(columns, bounds.T, strict=True)))
-    return keep(Tested(rows, raw, forecasts[forecasts["date"] <= end].reset_index(drop=True)))
+    uncalibrated_rows = rows.assign(**dict(zip(columns, bounds.T, strict=True)))
+    return keep(BacktestPart(rows, uncalibrated_rows, forecasts[forecasts["date"] <= end].reset_index(drop=True)))
 
 
 def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
@@ -206,9 +212,9 @@ def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFram
 
 
 def _on_every_weekday(cutoffs: range) -> list[int]:
-    """Days spread over the same period, equally many on each weekday; none if `cutoffs` meet every weekday already.
+    """Returns cutoffs over the same period, equally many on each weekday, or none if `cutoffs` has every weekday.
 
-    Forecasts that are whole weeks apart put each horizon on one weekday, so its score would be that weekday's.
+    If cutoffs are whole weeks apart, each horizon always falls on one weekday, and its score is that weekday's.
     """
     horizon = cutoffs.step
     if horizon == 1 or len({day % 7 for day in cutoffs}) == 7:

@@ -1,4 +1,4 @@
-"""The rule that a forecast has to beat: each day sells what the same weekday last did."""
+"""The seasonal naive baseline, which a forecast has to beat: each day sells what the same weekday last did."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ _PAST_DAYS = 364
 
 
 def baseline_for(panel: Panel, settings: Settings, rows: pd.DataFrame) -> pd.DataFrame:
-    """`rows` with the seasonal-naive quantiles in place of their own, each from the sales up to its own cutoff."""
+    """Returns `rows` with the baseline's quantiles in place of their own. Each uses only the sales up to its cutoff."""
     alphas, series, step = alphas_of(settings.all_levels), panel.series_of(rows), rows["horizon"].to_numpy() - 1
     quantiles = np.zeros((len(rows), len(alphas)))
     for cutoff, chosen in rows.groupby("cutoff").indices.items():

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from pipeline.data.tables import id_columns
-from pipeline.evaluation.daily import chance_error, score_days
+from pipeline.evaluation.daily import coverage_standard_error, score_days
 from pipeline.settings import Settings
 
 _CONFIDENCE = 0.95
@@ -24,40 +24,46 @@ class Check:
 
 
 def paired_days(ours: pd.DataFrame, theirs: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`score_days` of two back-tests, both on our rows and outcomes. Series that are no longer sold are left out."""
+    """Returns `score_days` of two back-tests, both on our rows and outcomes, without series that are no longer sold."""
     ours = ours[ours.groupby(id_columns(ours) or ["closed"])[["demand", "median"]].transform("any").any(axis=1)]
     keys, outcome = [*id_columns(ours), "cutoff", "date"], ["demand", "closed"]
     theirs = ours[keys + outcome].merge(theirs.drop(columns=outcome, errors="ignore"), on=keys)
     return score_days(ours, settings.levels), score_days(theirs, settings.levels)
 
 
-def check_loss(own: pd.DataFrame, other: pd.DataFrame, rival: str, tolerance: float, kind: str = "unseen") -> Check:
-    """`own` and `other` are `paired_days`, and `kind` says what days they are."""
+def check_loss(own: pd.DataFrame, other: pd.DataFrame, reference: str, tolerance: float, kind: str = "unseen") -> Check:
+    """Compares our loss with that of the `reference`.
+
+    `own` and `other` are `paired_days`, and `kind` describes them.
+    """
     total = max(other["loss"].sum(), 1e-9)
     excess = (own["loss"].sum() - other["loss"].sum()) / total
     noise = _margin(own["loss"] - (1 + excess) * other["loss"]) / total
     allowed = max(tolerance, min(noise, _MOST_NOISE))
     passed = bool(excess <= allowed)
     reason = f"Over {len(own)} {kind} days its loss is {abs(excess):.1%} {'above' if excess > 0 else 'below'}"
-    reason += f" the {rival}'s"
+    reason += f" the {reference}'s"
     if excess > 0:
         reason += f", {'within' if passed else 'more than'} the {allowed:.1%} allowed"
     prefix, rows = "" if kind == "unseen" else f"{kind}_", own["rows"].sum()
-    losses = {f"{prefix}candidate_loss": own["loss"].sum(), f"{prefix}{rival}_loss": other["loss"].sum()}
+    losses = {f"{prefix}candidate_loss": own["loss"].sum(), f"{prefix}{reference}_loss": other["loss"].sum()}
     return Check(passed, f"{reason}.", {name: float(loss / rows) for name, loss in losses.items()})
 
 
 def check_coverage(own: pd.DataFrame, champion: pd.DataFrame | None, settings: Settings) -> Check:
-    """After a sudden change every model misses, so the `champion`'s own gap on the same days is allowed too.
+    """Checks the coverage of every level.
 
-    With no champion only a shortfall counts. A young shop's first intervals are cautious, and the loss shows what
-    that costs.
+    After a sudden change every model misses, so the `champion`'s own gap on the same days is allowed too. With no
+    champion, only too little coverage counts. A young shop's first intervals are cautious, and the loss already shows
+    what that costs.
     """
     rows, found = own["rows"].sum(), []
     for level in settings.levels:
         inside, stated = own[f"inside_{level}"], level / 100
         coverage = float(inside.sum() / rows)
-        noise = max(_margin(inside - coverage * own["rows"]) / rows, 2 * chance_error(level, own["series"].sum()))
+        noise = max(
+            _margin(inside - coverage * own["rows"]) / rows, 2 * coverage_standard_error(level, own["series"].sum())
+        )
         shared = 0 if champion is None else abs(champion[f"inside_{level}"].sum() / rows - stated)
         allowed = settings.promotion.coverage_tolerance + max(noise, shared)
         gap = stated - coverage if champion is None else abs(coverage - stated)
@@ -71,6 +77,6 @@ def check_coverage(own: pd.DataFrame, champion: pd.DataFrame | None, settings: S
 
 
 def _margin(residuals: pd.Series) -> float:
-    """How far chance alone may move the sum of these daily values."""
+    """Returns the one-sided margin of error of the sum of these daily values."""
     days = len(residuals)
     return float(stdtrit(days - 1, _CONFIDENCE) * residuals.std() * np.sqrt(days)) if days > 1 else 0.0

@@ -1,4 +1,4 @@
-"""The errors that scores on recorded days cannot see: a forecast for a day without trade, and the reverse."""
+"""Scores of the closures: sales forecast for a day without trade, and trade on a day that was forecast as closed."""
 
 from collections.abc import Iterable
 
@@ -25,7 +25,7 @@ def merge_store_days(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def sum_closures(days: pd.DataFrame) -> dict[str, float]:
-    """Of the `store_days` of whole stores."""
+    """Sums the `store_days`, which must be those of whole stores."""
     idle = days["sold"] == 0
     return {
         "days": len(days),

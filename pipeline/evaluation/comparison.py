@@ -1,7 +1,7 @@
 """Judging a candidate's settings on days that it has not seen.
 
-It has trained on every day, so its twin is judged: a model with the same settings, fitted up to the start of the
-comparison. A champion that has seen nearly all of those days has a twin too.
+The candidate has trained on every day. So a holdout refit is judged in its place: a model with the same settings,
+fitted on the sales before the comparison. A champion that has seen nearly all of those days is refitted too.
 """
 
 from functools import partial
@@ -13,7 +13,7 @@ from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
 from pipeline.data.panel import Panel
 from pipeline.data.tables import Tables
-from pipeline.evaluation.backtest import Backtest, Fold, Tested, combine, replay, run_fold
+from pipeline.evaluation.backtest import Backtest, BacktestPart, Fold, combine, replay, run_fold
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.checks import Check, check_coverage, check_loss, paired_days
 from pipeline.model.forecaster import Forecaster
@@ -47,7 +47,7 @@ def compare_settings(tables: Tables, candidate: Forecaster, champion: Forecaster
 
 
 def check_backtest(panel: AnyPanel, settings: Settings, backtest: Backtest | None) -> list[Check]:
-    """With no champion to hold the settings against, their back-test at least shows whether they are weak."""
+    """With no champion, the back-test is compared with the baseline, to show whether the model is weak."""
     if backtest is None:
         return []
     parts = panel.map("Comparing with the baseline", partial(_against_baseline, settings), backtest.parts).values()
@@ -58,7 +58,7 @@ def check_backtest(panel: AnyPanel, settings: Settings, backtest: Backtest | Non
 
 
 def _against_baseline(
-    settings: Settings, panel: Panel, tested: Kept[Tested] | None
+    settings: Settings, panel: Panel, tested: Kept[BacktestPart] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     if tested is None:
         return None

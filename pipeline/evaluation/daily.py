@@ -1,4 +1,4 @@
-"""Scores summed by day. Series move together on a day, so it is days that count as evidence."""
+"""Scores summed by day. The series' errors on one day are correlated, so days are the units of evidence."""
 
 from collections.abc import Sequence
 
@@ -26,6 +26,6 @@ def score_days(rows: pd.DataFrame, levels: Sequence[int]) -> pd.DataFrame:
     return pd.DataFrame(scores, pd.Index(rows["date"])).groupby("date").sum()
 
 
-def chance_error(level: int, outcomes: float | pd.Series) -> float | pd.Series:
-    """The standard error of a right interval's coverage over so many independent outcomes."""
+def coverage_standard_error(level: int, outcomes: float | pd.Series) -> float | pd.Series:
+    """Returns the standard error of a calibrated interval's coverage over this many independent outcomes."""
     return np.sqrt(level * (100 - level) / outcomes) / 100

@@ -1,4 +1,4 @@
-"""Products that are no longer sold. A long-lived shop's file has more of them than of those that are."""
+"""Products that are no longer sold. In an old shop's file they outnumber the products that still are."""
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,6 @@ def discontinued(panel: Panel) -> np.ndarray:
 
 
 def without_idle_days(rows: pd.DataFrame, gone: np.ndarray) -> pd.DataFrame:
-    """Drops the rows that are `gone` with nothing forecast or sold. They score as just right, and so hide the rest."""
+    """Drops the rows that are `gone` and had nothing forecast or sold. Their perfect scores would hide the others."""
     idle = (rows.filter(regex=r"^upper_\d+$").max(axis=1) == 0) & (rows["demand"] == 0)
     return rows[~(idle & gone)]

@@ -26,14 +26,15 @@ def cutoff_now(schedule: Schedule) -> pd.Timestamp:
 
 
 def missing_days(tables: AnyTables, settings: Settings, cutoff: pd.Timestamp) -> int:
-    """The days from the last sale to `cutoff`, apart from those on which every store was due to be closed."""
+    """Counts the days from the last sale to `cutoff`, apart from those on which every store was due to be closed."""
     silence = (cutoff - tables.last_sale).days
     if silence <= 0:
         return 0
     if silence > LONGEST_CLOSURE:
         return silence
     opening = estimate_opening(lay_out(tables, Layout.of(settings), cutoff), silence)
-    # A store that has shut without notice owes no rows. If all seem to have, the export is the likelier fault.
+    # No rows are expected of a store that has shut without notice. If all seem to have, the export is more likely at
+    # fault.
     gone = opening.away_now > 0.5
     expected = opening.under_calendar(opening.usual * (~gone | gone.all())[:, None])
     return int((~is_closed(expected)).any(axis=0).sum())

@@ -29,7 +29,10 @@ class Period:
     horizon: int
 
     def blocks(self, dates: pd.Series) -> np.ndarray:
-        """Numbers stretches of days, long enough to hold the errors that one cutoff or one odd week has in common."""
+        """Numbers the blocks of days.
+
+        A block is long enough to hold the errors that one cutoff or one odd week causes.
+        """
         days = (self.last - self.first).days + 1 if len(dates) else 0
         return (dates - self.first).dt.days.to_numpy() // np.clip(days // _BLOCKS_WANTED, 1, max(7, self.horizon))
 
@@ -46,7 +49,7 @@ class ScoreSums:
 
 
 def headline_of(summary: pd.Series, levels: Sequence[int]) -> dict[str, float]:
-    """The few numbers by which runs are compared; none if no row had a `demand`."""
+    """Returns the few scores by which runs are compared. There are none if no row had a `demand`."""
     names = ["cover_gap", *(f"{name}_{level}" for name in ("inside", "coverage", "width") for level in levels)]
     names += ["coverage_error", "quantile_loss", "scaled_loss", "median_error", "bias"]
     return {name: float(summary[name]) for name in names if pd.notna(summary.get(name))}
@@ -58,10 +61,10 @@ def levels_of(columns: Iterable[str], score: str) -> list[int]:
 
 
 def loss_and_inside(rows: pd.DataFrame, levels: Sequence[int]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Each row's quantile loss, and for each level how far `demand` was inside the interval, from 0 to 1.
+    """Returns each row's quantile loss, and for each level whether `demand` was inside the interval, from 0 to 1.
 
-    An outcome that equals a bound counts as partly inside. Otherwise a right forecast of small counts would always
-    seem to cover too much. A row is scored at those of `levels` that it has bounds for, and is NaN at the others.
+    An outcome that equals a bound counts as partly inside. Otherwise a calibrated forecast of small counts would always
+    seem to cover too much. A row is scored at the `levels` that it has bounds for, and is NaN at the others.
     """
     demand = rows["demand"].to_numpy(float)
     loss, inside = np.full(len(rows), np.nan), {level: np.full(len(rows), np.nan) for level in levels}
@@ -139,7 +142,7 @@ def sum_scores(scores: pd.DataFrame, by: Sequence[str] = ()) -> ScoreSums:
 
 
 def summarise_sums(parts: Sequence[ScoreSums], period: Period | None = None) -> pd.DataFrame:
-    """What `summarise` makes of the scores of all `parts`. Give the `period` if further groups are in other parts."""
+    """Like `summarise`, from the sums of all `parts`. Give the `period` if other parts hold further groups."""
     by = parts[0].by
     cells, sums, counts = (
         pd.concat([getattr(part, table) for part in parts], ignore_index=True) for table in ("cells", "sums", "counts")
@@ -181,7 +184,7 @@ def _numbered(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 def _coverage_band(
     inside: pd.Series, scored: pd.Series, group: np.ndarray, block: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Wilson's interval for each group, on the number of independent rows that its scatter between blocks implies."""
+    """Returns Wilson's interval for each group. The effective number of rows comes from the variance between blocks."""
     shape = group.max(initial=-1) + 1, block.max(initial=0) + 1
     cell, size = group * shape[1] + block, shape[0] * shape[1]
     counts = np.bincount(cell, scored, size).reshape(shape)

@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline.data.panel import Panel
 from pipeline.data.tables import id_columns
 from pipeline.evaluation.backtest import outcomes_of
-from pipeline.evaluation.daily import chance_error, score_days
+from pipeline.evaluation.daily import coverage_standard_error, score_days
 from pipeline.evaluation.discontinued import discontinued, without_idle_days
 from pipeline.evaluation.metrics import cover_gap, levels_of
 from pipeline.features.sell_outs import fit_trading_curve
@@ -74,7 +74,7 @@ def rolling_scores(daily: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         rows, series = (daily.get(f"{name}_{level}", daily[name]) for name in ("rows", "series"))
         days = in_window(rows > 0)
         coverage[level] = in_window(daily[f"inside_{level}"]) / in_window(rows).where(days > 0)
-        chance = chance_error(level, in_window(series).where(days >= _FEWEST_DAYS))
+        chance = coverage_standard_error(level, in_window(series).where(days >= _FEWEST_DAYS))
         gap = (coverage[level] - level / 100).abs()
         drifts[level] = gap.where(gap > settings.monitoring.coverage_tolerance + _STANDARD_ERRORS * chance, 0)
     off = pd.DataFrame(drifts)

@@ -1,7 +1,7 @@
 """Whether a new model should replace the champion.
 
-The candidate itself is checked for soundness. With the champion's settings that is enough, since it then differs only
-in having fresher sales. Other settings must also prove themselves on days that neither model has seen.
+The candidate itself must pass the sanity checks. If it has the champion's settings that is enough, since it then
+differs only in having fresher sales. Other settings must also prove themselves on days that neither model has seen.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from pipeline.evaluation.backtest import Backtest
 from pipeline.evaluation.checks import Check
 from pipeline.evaluation.comparison import check_backtest, compare_settings
 from pipeline.evaluation.freshness import missing_days
-from pipeline.evaluation.soundness import check_fit, check_forecast, check_sales, find_flaw
+from pipeline.evaluation.sanity_checks import check_fit, check_forecast, check_sales, find_flaw
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
@@ -36,42 +36,42 @@ def decide(
     settings: Settings,
     backtest: Backtest | None = None,
 ) -> Decision:
-    """`whole` holds all sales. `settings` are the candidate's, and so is the `backtest`, if one is at hand.
+    """`whole` holds all sales. `settings` and the optional `backtest` are the candidate's.
 
-    For a large chain, the checks that need forecasts of their own make them for a sample of it.
+    For a large chain, the checks that make forecasts of their own use a sample of its series.
     """
     panel = candidate.panel(whole, candidate.trained_through)
     tables = small_chain(whole, panel, settings.training.sample_size)
     if flaw := find_flaw(tables, candidate):
         return Decision(promote=False, weak=True, reasons=[flaw], figures={})
-    vacancy = _vacancy(whole, champion, settings)
-    rival = None if vacancy else champion
-    if rival is not None and min(rival.trained_through, whole.last_sale) > candidate.trained_through:
-        reason = f"The champion has trained on later sales, up to {rival.trained_through:%Y-%m-%d}."
+    must_replace = _reason_to_replace(whole, champion, settings)
+    incumbent = None if must_replace else champion
+    if incumbent is not None and min(incumbent.trained_through, whole.last_sale) > candidate.trained_through:
+        reason = f"The champion has trained on later sales, up to {incumbent.trained_through:%Y-%m-%d}."
         return Decision(promote=False, weak=False, reasons=[reason], figures={})
     sales = check_sales(panel)
-    checks = [sales, check_forecast(tables, candidate, rival), check_fit(tables, candidate, rival, settings)]
-    if rival is None:
+    checks = [sales, check_forecast(tables, candidate, incumbent), check_fit(tables, candidate, incumbent, settings)]
+    if incumbent is None:
         checks += check_backtest(panel, settings, backtest)
-    elif changes := changed_settings(rival.settings, settings, MODEL_SETTINGS - {"name"}):
+    elif changes := changed_settings(incumbent.settings, settings, MODEL_SETTINGS - {"name"}):
         checks.append(Check(True, f"It changes {changes}."))
-        checks += compare_settings(tables, candidate, rival, settings)
+        checks += compare_settings(tables, candidate, incumbent, settings)
     else:
         checks.append(Check(True, "It has the champion's settings, and sales at least as recent."))
     weak = not all(check.passed for check in checks)
-    # Even a champion that has to go is better kept than exchanged for one that learnt from mistyped sales.
-    promote = champion is None or (sales.passed if vacancy else not weak)
+    # Even a champion that must be replaced is better than a candidate that learnt from mistyped sales.
+    promote = champion is None or (sales.passed if must_replace else not weak)
     reasons = [check.reason for check in sorted(checks, key=lambda check: check.passed)]
     return Decision(
         promote=promote,
         weak=weak,
-        reasons=[*filter(None, [vacancy if promote else None, *reasons])],
+        reasons=[*filter(None, [must_replace if promote else None, *reasons])],
         figures={name: value for check in checks for name, value in check.figures.items()},
     )
 
 
-def _vacancy(tables: AnyTables, champion: Forecaster | None, settings: Settings) -> str | None:
-    """Why there is no champion worth keeping."""
+def _reason_to_replace(tables: AnyTables, champion: Forecaster | None, settings: Settings) -> str | None:
+    """Returns why there is no champion worth keeping, or None if there is one."""
     if champion is None:
         return "There is no champion yet."
     if not champion.epochs:

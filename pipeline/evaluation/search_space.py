@@ -55,7 +55,7 @@ def apply_choice(settings: Settings, choice: Mapping[str, Value]) -> Settings:
 
 
 def settings_text(chosen: Settings, own: Settings, defaults: Settings) -> str:
-    """YAML that gives `chosen` both on top of the folder's `own` settings and in their place."""
+    """Returns YAML that gives `chosen`, whether it is added to the folder's `own` settings or replaces them."""
     wanted, others = _flat(chosen), (_flat(own), _flat(defaults))
     nested: dict[str, Any] = {}
     for key, value in wanted.items():

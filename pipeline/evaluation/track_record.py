@@ -1,4 +1,4 @@
-"""The forecasts on record beside what sold. A large chain's are too many to read whole, so a sample stands in."""
+"""The issued forecasts beside what sold. A large chain has too many to read, so a sample is used."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.settings import Settings
 
 RECORD_DAYS = 28
-_MOST_READ = 7  # of a large chain's forecasts, each of which takes a pass over its whole file
+_MOST_READ = 7  # the most forecasts read for a large chain, since each takes a pass over its whole file
 _DAYS_TO_JUDGE = 7  # a series is judged on a forecast that has met every weekday, if there is one
 
 
@@ -45,13 +45,13 @@ def track_record(store: Issued, panel: AnyPanel, settings: Settings) -> TrackRec
 
 
 def sampled(store: Issued, panel: AnyPanel, settings: Settings) -> tuple[Panel, Callable[[pd.Timestamp], pd.DataFrame]]:
-    """All series, or a large chain's sample, and a function that reads their forecast of a cutoff."""
+    """Returns all series, or a large chain's sample, and a function that reads their forecast of a cutoff."""
     sample = panel.select(draw_groups(panel, settings.training.sample_size))
     whole = len(sample.series) == len(panel.series)
     return sample, store.read if whole else partial(store.read, series=sample.series[sample.keys])
 
 
 def of_sample(panel: AnyPanel, settings: Settings) -> str:
-    """The words to add to a figure from `sampled`; none if that is of all series."""
+    """Returns the words to add to a figure from `sampled`. They are empty if the sample is all series."""
     drawn, series = len(draw_groups(panel, settings.training.sample_size)), len(panel.series)
     return f", in a sample of {drawn:,} of the {series:,} series" if drawn < series else ""

@@ -1,7 +1,7 @@
 """The search for better settings, on rolling periods that end before the back-test begins.
 
 A trial depends only on the seed and on the trials of earlier rounds. So the search gives the same trials whether it
-runs in turn or in parallel, at one go or resumed.
+runs in sequence or in parallel, and whether or not it is interrupted and resumed.
 """
 
 import hashlib
@@ -31,7 +31,7 @@ from pipeline.settings import Settings
 
 _FEWEST_TRAINING_DAYS, _SHORTEST_PERIOD = 84, 14
 _STRIDE = 5  # days between cutoffs, so that each horizon meets every weekday
-# The defaults are good, and a budget buys few trials: a trial that redrew every setting would nearly always lose.
+# A trial redraws only this many settings. The defaults are good and trials are few, so redrawing all would seldom win.
 _REDRAWN = 3
 _UNPRUNED_TRIALS = 4
 _ATTEMPTS = 50
@@ -46,14 +46,14 @@ class Trial(BaseModel, frozen=True):
     state: Literal["complete", "pruned", "fail"] = "complete"
 
     def ratios(self, first: "Trial") -> np.ndarray:
-        """After each period, the mean so far of its loss ÷ the `first` trial's."""
+        """Returns, after each period, the running mean of its loss ÷ the `first` trial's loss."""
         own = np.divide(self.losses, first.losses[: len(self.losses)])
         return np.cumsum(own) / np.arange(1, len(own) + 1)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`panel` ends with the periods, of which the latest comes first."""
+    """`periods` is in order from the latest to the earliest, and `panel` ends with the latest."""
 
     panel: Panel
     settings: Settings
@@ -65,7 +65,7 @@ class Plan:
         return self.periods[-1].cutoffs[0] + pd.Timedelta(days=1)
 
     def digest(self, fingerprint: str) -> str:
-        """Differs whenever earlier trials would not be comparable, given the data's `fingerprint`."""
+        """Returns a digest that changes whenever earlier trials are not comparable. `fingerprint` is the data's."""
         recipe = self.settings.model_dump_json(include=MODEL_SETTINGS)
         described = fingerprint, recipe, self.periods, self.space, self.settings.tuning.at_once
         return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
@@ -147,7 +147,7 @@ def _first_trial(plan: Plan, run: RunJobs) -> Trial:
 
 
 def _propose(plan: Plan, settled: list[Trial], tried: list[Trial]) -> tuple[Trial, optuna.Trial]:
-    """The best of the `settled` trials with a few settings drawn again, and the handle that can prune it."""
+    """Returns the best `settled` trial with a few settings drawn again, and Optuna's handle for pruning it."""
     random = np.random.default_rng([plan.settings.seed, len(tried)])
     current = {key: values[0] for key, values in plan.space.items()}
     distributions: dict[str, BaseDistribution] = {key: CategoricalDistribution(v) for key, v in plan.space.items()}
@@ -206,7 +206,7 @@ def save_trials(trials: list[Trial], path: Path) -> None:
 
 
 def load_trials(path: Path) -> list[Trial]:
-    """None if there is no such file yet."""
+    """Returns an empty list if there is no such file yet."""
     try:
         return _Stored.model_validate_json(path.read_bytes()).trials if path.exists() else []
     except ValidationError:

@@ -1,4 +1,4 @@
-"""Sales on another scale than any that their series has known, as when a week is entered in cents."""
+"""Finds sales in another unit than their series has had so far, as when a week is entered in cents."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ RECENT_DAYS = 28
 SEARCHED_DAYS = 182  # a week in cents lifts the forecasts for about this long
 _EARLIER_DAYS, _FEWEST_EARLIER = 364, 14
 _FACTOR = 20  # no season or promotion goes this far beyond a series' strong or weak days
-_EVIDENCE = 2 * np.log(30)  # three such days, or two that are well beyond it. One may be a bulk order.
+_EVIDENCE = 2 * np.log(30)  # three such days, or two that are well beyond the factor; a single day may be a bulk order
 _MOST_SHOWN = 5
 
 
@@ -26,7 +26,7 @@ class UnitChanges:
 
 
 def find_unit_changes(panel: AnyPanel) -> UnitChanges:
-    """Events and declared anomalies don't count. A new scale that lasts for some weeks becomes the usual one."""
+    """Events and declared anomalies don't count. A new unit that lasts for some weeks becomes the usual one."""
     parts = panel.map("Looking for changes of unit", _in_part)
     named = sorted(
         (panel.positions[number][at], warning)
@@ -50,7 +50,7 @@ def _in_part(panel: Panel) -> UnitChanges:
     explained = (panel.special.event[:, days] > 0) | panel.special.declared_anomaly[:, days]
     sold = panel.sales[:, days]
     sold = np.where((sold > 0) & ~explained[panel.store_of] & (count >= _FEWEST_EARLIER)[:, None], sold, np.nan)
-    # A count of one or two is what remains of a product that is running out, whatever it used to sell.
+    # Only fractions can be too small. A count of one or two may be the last stock of a product that used to sell well.
     in_stock = True if panel.sold_out_at is None else np.isnan(panel.sold_out_at[:, days])
     too_few = np.where((sold % 1 > 0) & in_stock, weak[:, None] / sold, 1)
     distance = np.fmax(sold / strong[:, None], too_few)

@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
-from pipeline.features.filters import delayed, trailing
+from pipeline.features.filters import lagged, rolling
 
-SLUMP = 0.6  # of a weak week of the year before
-SURGE = 2.0  # of a strong one
+SLUMP = 0.6  # a share of a weak week of the year before
+SURGE = 2.0  # a multiple of a strong week
 SHORTEST_DAYS = 5
 LONG_ABSENCE_DAYS = 14
 _FEWEST_WEEKS = 6
@@ -47,8 +47,8 @@ def _stretches(detect: bool, panel: Panel) -> pd.DataFrame:
 
 
 def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
-    days = trailing(np.add, ordinary.astype(np.float32), 7)
-    week = np.where(days >= 4, trailing(np.add, total * ordinary, 7) / np.maximum(days, 1), np.nan)
+    days = rolling(np.add, ordinary.astype(np.float32), 7)
+    week = np.where(days >= 4, rolling(np.add, total * ordinary, 7) / np.maximum(days, 1), np.nan)
     floor, ceiling = _usual_range(week)
     slump, surge = week < floor, week > ceiling
     flags, some = np.zeros(total.shape, bool), (slump | surge).any(axis=1)
@@ -60,7 +60,7 @@ def _breaks(total: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
 def _broken_days(
     total: np.ndarray, slump: np.ndarray, surge: np.ndarray, floor: np.ndarray, ceiling: np.ndarray
 ) -> np.ndarray:
-    # A week's verdict goes to its middle day, and to its other days where they bear it out.
+    # An unusual week flags its middle day, and those of its other days that are unusual themselves.
     middle = _advanced(slump | surge, 3)
     borne_out = (_in_coming_week(slump) & ~(total > floor)) | (_in_coming_week(surge) & (total > ceiling))
     flags = middle | borne_out
@@ -69,7 +69,7 @@ def _broken_days(
 
 
 def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each day's limits, from the 52 weeks before its four-week block. NaN where too few weeks are known."""
+    """Returns each day's limits, from the 52 weeks before its four-week block. They are NaN if few weeks are known."""
     weekly = np.hstack([np.full((len(week), 52), np.nan, week.dtype), week[:, 6::7]])
     years = sliding_window_view(np.where(weekly > 0, weekly, np.nan), 52, axis=1)[:, ::_REVIEW_WEEKS]
     steps = sliding_window_view(np.abs(np.diff(weekly)), 51, axis=1)[:, ::_REVIEW_WEEKS]
@@ -84,7 +84,7 @@ def _usual_range(week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def quantiles_without_gaps(values: np.ndarray, *shares: float) -> list[np.ndarray]:
-    """Quantiles of the last axis without its NaNs, then their number. `np.nanquantile` loops in Python."""
+    """Returns quantiles of the last axis without NaNs, then the count of values. `np.nanquantile` loops in Python."""
     ordered = np.sort(values, axis=-1)
     count = (~np.isnan(ordered)).sum(axis=-1)
     rows, last = np.indices(count.shape, sparse=True), np.maximum(count - 1, 0)
@@ -92,14 +92,14 @@ def quantiles_without_gaps(values: np.ndarray, *shares: float) -> list[np.ndarra
 
 
 def _advanced(flags: np.ndarray, days: int) -> np.ndarray:
-    return delayed(flags[:, ::-1], days)[:, ::-1]
+    return lagged(flags[:, ::-1], days)[:, ::-1]
 
 
 def _in_coming_week(flags: np.ndarray) -> np.ndarray:
-    return trailing(np.maximum, flags[:, ::-1], 7)[:, ::-1]
+    return rolling(np.maximum, flags[:, ::-1], 7)[:, ::-1]
 
 
 def _lasting(flags: np.ndarray, days: int) -> np.ndarray:
     """Only the runs of at least `days` days."""
-    ends = trailing(np.add, flags.astype(np.int8), days) == days
-    return trailing(np.maximum, ends[:, ::-1], days)[:, ::-1]
+    ends = rolling(np.add, flags.astype(np.int8), days) == days
+    return rolling(np.maximum, ends[:, ::-1], days)[:, ::-1]

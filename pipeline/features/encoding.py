@@ -34,7 +34,7 @@ class Encoding(BaseModel, frozen=True):
 
     blocks: list[FittedBlock]
     trading_curve: TradingCurve | None
-    pretrained: bool = False  # it has the universal blocks, and so the logarithmic scale of `Anchor.measure`
+    pretrained: bool = False  # it has the universal blocks, so `BaseForecast.normalise` is logarithmic
     skips_off_sale: bool = False  # the zeros that `features.off_sale` finds count as days without a record
 
     def columns_of(self, name: str) -> list[str]:
@@ -51,7 +51,7 @@ def fit_encoding(panel: Panel, settings: Features, pretrained: bool = True) -> E
     """The newest version of every block that the settings do not exclude."""
     pretrained &= bool(
         settings.weight("context")
-    )  # without it the anchor is the window's mean, which no prior has seen
+    )  # without it the base forecast is the window's mean, which the pretrained stack never saw
     newest = {block.name: block for block in (UNIVERSAL if pretrained else FROM_SCRATCH) + BLOCKS}
     wanted = [block for block in newest.values() if block.group is None or settings.weight(block.group)]
     curve = fit_trading_curve(panel) if settings.correct_sell_outs else None

@@ -8,52 +8,52 @@ import numpy as np
 _BLOCK = 32
 
 
-def fading_sum(values: np.ndarray, half_life: float) -> np.ndarray:
-    """The sum so far along the last axis, each term halved every `half_life` steps.
+def ewm_sum(values: np.ndarray, half_life: float) -> np.ndarray:
+    """The exponentially weighted sum along the last axis. Each term's weight halves every `half_life` steps.
 
-    Done as two matrix products, within blocks and across them, which is several times quicker than a recursion.
+    It is computed by two matrix products, within blocks and across them, which is several times quicker than a loop.
     """
     length = values.shape[-1]
     blocks = -(-length // _BLOCK)
     padded = np.empty((*values.shape[:-1], blocks * _BLOCK), np.float32)
     padded[..., :length], padded[..., length:] = values, 0
-    fade = _fading_matrix(_BLOCK + 1, half_life)
+    decay = _decay_matrix(_BLOCK + 1, half_life)
     rows = padded.reshape(-1, _BLOCK)
-    ends = (rows @ fade[:_BLOCK, _BLOCK - 1]).reshape(-1, blocks) @ _fading_matrix(blocks, half_life / _BLOCK)
-    padded.reshape(-1, blocks, _BLOCK)[:, 1:, 0] += ends[:, :-1] * fade[0, 1]
+    ends = (rows @ decay[:_BLOCK, _BLOCK - 1]).reshape(-1, blocks) @ _decay_matrix(blocks, half_life / _BLOCK)
+    padded.reshape(-1, blocks, _BLOCK)[:, 1:, 0] += ends[:, :-1] * decay[0, 1]
     # A small product for each series stays in the cache, and is quicker than one for all.
     by_series = padded.reshape(len(padded), math.prod(padded.shape[1:]) // _BLOCK, _BLOCK)
-    return (by_series @ fade[:_BLOCK, :_BLOCK]).reshape(padded.shape)[..., :length]
+    return (by_series @ decay[:_BLOCK, :_BLOCK]).reshape(padded.shape)[..., :length]
 
 
 def running_sum(values: np.ndarray) -> np.ndarray:
     """Like `np.cumsum` over the days, which takes over twice as long."""
-    return fading_sum(values, np.inf)
+    return ewm_sum(values, np.inf)
 
 
 @lru_cache(maxsize=128)
-def _fading_matrix(size: int, half_life: float) -> np.ndarray:
+def _decay_matrix(size: int, half_life: float) -> np.ndarray:
     age = np.arange(size) - np.arange(size)[:, None]
     # Ancient terms are dropped, since denormal numbers are very slow.
     return np.where((age >= 0) & (age < 30 * half_life), 0.5 ** (np.abs(age) / half_life), 0).astype(np.float32)
 
 
-def fading_mean(values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:
-    """A recent mean that fades to 0 where there is little to go on."""
-    return fading_sum(values * weight, half_life) / (fading_sum(weight, half_life) + 0.5)
+def ewm_mean(values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:
+    """The exponentially weighted mean, shrunk towards 0 where there is little weight."""
+    return ewm_sum(values * weight, half_life) / (ewm_sum(weight, half_life) + 0.5)
 
 
-def fading_weekday_sum(values: np.ndarray, half_life_weeks: float) -> np.ndarray:
-    """The same over each day's own weekday."""
+def ewm_weekday_sum(values: np.ndarray, half_life_weeks: float) -> np.ndarray:
+    """Like `ewm_sum`, but over only the earlier days on the same weekday."""
     count, length = values.shape
     weeks = -(-length // 7)
     padded = np.zeros((count, weeks * 7), np.float32)
     padded[:, :length] = values
-    summed = fading_sum(padded.reshape(count, weeks, 7).transpose(0, 2, 1), half_life_weeks)
+    summed = ewm_sum(padded.reshape(count, weeks, 7).transpose(0, 2, 1), half_life_weeks)
     return summed.transpose(0, 2, 1).reshape(count, -1)[:, :length]
 
 
-def trailing(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
+def rolling(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
     """The sum (`np.add`) or maximum (`np.maximum`) of the last `days` days, counting 0 before the first."""
     count, length = values.shape
     # The rows lie end to end with zeros between them, since NumPy is several times quicker on one unbroken array.
@@ -70,7 +70,7 @@ def trailing(combine: np.ufunc, values: np.ndarray, days: int) -> np.ndarray:
     return reduce(combine, parts).reshape(count, days + length)[:, :length].copy()
 
 
-def delayed(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
+def lagged(values: np.ndarray, days: int, fill: float = 0) -> np.ndarray:
     """Each day gets the value of `days` days before."""
     result = np.empty_like(values)
     result[:, :days] = fill

@@ -1,4 +1,4 @@
-"""Warnings about what a forecast had to do without, in a form in which those of several parts can be merged."""
+"""Warnings about the inputs that a forecast lacked, in a form that lets the warnings of several parts be merged."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ _MOST_NAMED, _MOST_RUNS = 5, 3
 
 
 class Phrase(Protocol):
-    """Words about some series or days. The sum of two is about those of both."""
+    """The words of a warning that name some series or days. Adding two phrases names those of both."""
 
     def __add__(self, other: Self, /) -> Self: ...
 
 
-Notice: TypeAlias = tuple[str | Phrase, ...]  # reads as its items' texts, joined
+Notice: TypeAlias = tuple[str | Phrase, ...]  # its text is that of its items, joined
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class SomeDays:
 
 
 def in_words(notices: Iterable[Notice]) -> list[str]:
-    """Notices that differ only in their phrases become one."""
+    """Returns the texts of the notices. Those that differ only in their phrases are merged into one."""
     merged: dict[tuple[str, ...], Notice] = {}
     for notice in notices:
         wording = tuple(item for item in notice if isinstance(item, str))

@@ -1,4 +1,4 @@
-"""How the series of a store, of a product or of the whole business surprise together."""
+"""The residuals that the series of a store, of a product or of the whole business have in common."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -13,19 +13,19 @@ Table = np.ndarray | Callable[[], np.ndarray]  # [series, day], or a function th
 
 
 class Peers:
-    """The mean surprise of each series' group, with quiet series counting for more than noisy ones.
+    """Means over each series' peer group, in which quiet series weigh more than noisy ones.
 
-    The groups are those of `key`, across all parts. So each sum needs a name of its own.
+    `key` sets the groups, which may span several parts. Each sum is pooled under its name, so names must be unique.
     """
 
     def __init__(self, history: History, exchange: Exchange, key: str) -> None:
         self.exchange, self.key, self.group_of = exchange, key, exchange.group_of[key]
         self.history = history
-        self.total = self.sum("trust", lambda: self.trust) + TINY
-        self.surprise, self.weight = self.mean("surprise", history.surprise), self.mean("weight", history.weight)
+        self.total = self.sum("trust", lambda: self.precision) + TINY
+        self.residual, self.weight = self.mean("residual", history.residual), self.mean("weight", history.weight)
 
     @cached_property
-    def trust(self) -> np.ndarray:
+    def precision(self) -> np.ndarray:
         return (self.history.seen & ~self.history.shut) / (self.history.noise + 0.1)
 
     def sum(self, name: str, table: Table) -> np.ndarray:
@@ -33,11 +33,11 @@ class Peers:
         return self.exchange.sum(self.key, name, table)
 
     def mean(self, name: str, table: Table) -> np.ndarray:
-        """A table with fewer days than the history holds the last ones."""
+        """Returns the weighted mean as [group, day]. A table that is shorter than the history holds its last days."""
 
         def trusted() -> np.ndarray:
             values = table() if callable(table) else table
-            return values * self.trust[:, -values.shape[1] :]
+            return values * self.precision[:, -values.shape[1] :]
 
         total = self.sum(name, trusted)
         return total / self.total[:, -total.shape[1] :]

@@ -1,11 +1,11 @@
-"""A batch of things to predict, and the statistical anchor that the network corrects."""
+"""A batch of rows to predict, and the statistical base forecast that the network corrects."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pipeline.features.history import TINY, History, size_of
+from pipeline.features.history import TINY, History, magnitude_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Rows:
 
 
 def look_up(table: np.ndarray, index: np.ndarray, day: np.ndarray, fill: float = 0) -> np.ndarray:
-    """A table with one row serves every `index`."""
+    """Returns `table[index, day]`, or `fill` before day 0. A table with one row serves every `index`."""
     early = day.min(initial=0) < 0
     cell = np.maximum(day, 0) if early else day
     if len(table) == 1:
@@ -51,54 +51,60 @@ def look_up(table: np.ndarray, index: np.ndarray, day: np.ndarray, fill: float =
 
 
 @dataclass(frozen=True)
-class Anchor:
-    """Per row, in units sold: the first guess `value`, the `level` and `size` behind it, and its likely error."""
+class BaseForecast:
+    """A simple statistical forecast for each row, which the network corrects.
+
+    `value` is the forecast: the `level` times the weekday's `pattern`. `scale` is its expected absolute error, which is
+    proportional to `magnitude`. All but `pattern` are in units sold.
+    """
 
     value: np.ndarray
     level: np.ndarray
     pattern: np.ndarray
-    size: np.ndarray
-    error: np.ndarray
-    logarithmic: bool = False  # see `measure`
+    magnitude: np.ndarray
+    scale: np.ndarray
+    logarithmic: bool = False  # see `normalise`
 
     @cached_property
-    def base(self) -> np.ndarray:
-        """The value plus a cushion, which keeps the logarithm finite at no sales."""
-        return self.value + 0.2 * self.size + 0.5 * self.error
+    def shifted(self) -> np.ndarray:
+        """The value plus a small offset, which keeps the logarithm finite when nothing sells."""
+        return self.value + 0.2 * self.magnitude + 0.5 * self.scale
 
     @cached_property
     def gain(self) -> np.ndarray:
-        """How many errors a factor of e is."""
-        return self.base / self.error
+        """The normalised distance that a factor of e on sales amounts to."""
+        return self.shifted / self.scale
 
-    def measure(self, amount: np.ndarray) -> np.ndarray:
-        """How far an amount is from the value, in errors. On the logarithmic scale, factors on sales add up."""
+    def normalise(self, amount: np.ndarray) -> np.ndarray:
+        """Returns an amount's distance from the value, in units of the scale. If `logarithmic`, factors add up."""
         if not self.logarithmic:
-            return (amount - self.value) / self.error
-        return np.log1p((np.maximum(amount, 0) - self.value) / self.base) * self.gain
+            return (amount - self.value) / self.scale
+        return np.log1p((np.maximum(amount, 0) - self.value) / self.shifted) * self.gain
 
-    def measure_surprise(self, surprise: np.ndarray) -> np.ndarray:
-        """The same for a day that misses the value by a share of its size."""
-        return self.measure(self.value + surprise * self.size)
+    def normalise_residual(self, residual: np.ndarray) -> np.ndarray:
+        """Like `normalise`, for a `residual` that is given as a share of the magnitude."""
+        return self.normalise(self.value + residual * self.magnitude)
 
-    def __getitem__(self, chosen: np.ndarray) -> "Anchor":
-        parts = self.value, self.level, self.pattern, self.size, self.error
-        value, level, pattern, size, error = (part[chosen] for part in parts)
-        return Anchor(value, level, pattern, size, error, self.logarithmic)
+    def __getitem__(self, chosen: np.ndarray) -> "BaseForecast":
+        parts = self.value, self.level, self.pattern, self.magnitude, self.scale
+        value, level, pattern, magnitude, scale = (part[chosen] for part in parts)
+        return BaseForecast(value, level, pattern, magnitude, scale, self.logarithmic)
 
 
-def seasonal_anchor(history: History, rows: Rows, logarithmic: bool = False) -> Anchor:
-    """The recent level times the weekday's usual share."""
+def seasonal_base(history: History, rows: Rows, logarithmic: bool = False) -> BaseForecast:
+    """The base forecast is the recent level times the weekday's seasonal index."""
     level = rows.at(history.level, rows.cutoff)
     pattern = rows.at(history.pattern, rows.last_same_weekday, fill=1)
-    size = size_of(level * pattern, level, rows.at(history.levels[90], rows.cutoff))
-    return Anchor(level * pattern, level, pattern, size, size * rows.at(history.noise, rows.cutoff), logarithmic)
+    magnitude = magnitude_of(level * pattern, level, rows.at(history.levels[90], rows.cutoff))
+    return BaseForecast(
+        level * pattern, level, pattern, magnitude, magnitude * rows.at(history.noise, rows.cutoff), logarithmic
+    )
 
 
-def window_anchor(history: History, rows: Rows, window: int) -> Anchor:
-    """The window's mean, as in the paper, where nothing older is used."""
+def window_base(history: History, rows: Rows, window: int) -> BaseForecast:
+    """The base forecast is the window's mean, as in the paper, which uses nothing older."""
     days = rows.cutoff - np.arange(window)[:, None]
     count = rows.at(history.seen, days).sum(axis=0, dtype=np.float32)
     mean = rows.at(history.demand, days).sum(axis=0) / np.maximum(count, 1)
     level = np.where(mean > 0, mean, rows.at(history.levels[90], rows.cutoff))
-    return Anchor(mean, level, np.ones_like(mean), level + TINY, 0.3 * level + TINY)
+    return BaseForecast(mean, level, np.ones_like(mean), level + TINY, 0.3 * level + TINY)

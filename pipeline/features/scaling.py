@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import BaseModel
 
-from pipeline.features.filters import fading_sum
+from pipeline.features.filters import ewm_sum
 from pipeline.features.history import LEVEL_MEMORY
 
 
@@ -26,6 +26,6 @@ def fit_scalers(columns: dict[str, np.ndarray]) -> dict[str, Scaler]:
 
 
 def recent_mean(values: np.ndarray, half_life: float = LEVEL_MEMORY) -> np.ndarray:
-    """By default the mean over the days that set the level, since only a departure from it is news."""
+    """Returns a weighted recent mean. By default it covers the days that set the level, which already reflects it."""
     known = ~np.isnan(values)
-    return fading_sum(np.where(known, values, 0), half_life) / (fading_sum(known, half_life) + 1e-3)
+    return ewm_sum(np.where(known, values, 0), half_life) / (ewm_sum(known, half_life) + 1e-3)

@@ -1,15 +1,15 @@
-"""Demand on days that sold out, from how much of a day's trade is done by each hour.
+"""Censored demand: what a day that sold out would have sold, from the share of trade that is done by each hour.
 
-Daily tables do not show that curve, but it can be inferred: a day that sells its stock by the time a share F of trade
-is done had a demand of stock ÷ F, and only the right curve makes those demands and the other days' sales look like
-draws from one distribution.
+Daily tables do not show that curve, but it can be inferred. Suppose that a day sells its stock when a share F of its
+trade is done. Its demand was then stock ÷ F. Only the right curve makes those demands and the sales of the other days
+look like draws from one distribution.
 """
 
 import numpy as np
 from pydantic import BaseModel
 
 from pipeline.data.panel import Panel
-from pipeline.features.filters import delayed
+from pipeline.features.filters import lagged
 from pipeline.features.history import summarise
 
 _PIECES = 6
@@ -19,7 +19,7 @@ _ROUNDS = 3
 
 
 class TradingCurve(BaseModel, frozen=True):
-    """`shares` of a day's trade done at even steps through it. The hours serve stores that state none."""
+    """`shares` is the share of a day's trade done at evenly spaced times. The hours are for stores that state none."""
 
     opens: float
     closes: float
@@ -53,7 +53,7 @@ def estimate_demand(panel: Panel, curve: TradingCurve | None) -> np.ndarray:
 
 
 def fit_trading_curve(panel: Panel) -> TradingCurve | None:
-    """None where nothing has sold out."""
+    """Returns None if nothing has sold out."""
     if panel.sold_out_at is None or np.isnan(panel.sold_out_at).all():
         return None
     times = panel.sold_out_at[~np.isnan(panel.sold_out_at)]
@@ -65,7 +65,7 @@ def fit_trading_curve(panel: Panel) -> TradingCurve | None:
     calm = np.zeros((len(panel.stores), panel.last_day + 1), bool)
     for _ in range(_ROUNDS):
         history = summarise(panel, estimate_demand(panel, curve), calm)
-        expected = delayed(history.level, 1) * delayed(history.pattern, 7)
+        expected = lagged(history.level, 1) * lagged(history.pattern, 7)
         ordinary = panel.special.event[panel.store_of, : panel.last_day + 1] == 0
         usable = ordinary & (panel.sales > 0) & (expected > 0) & (history.days_seen > 14) & ~(elapsed < 0.02)
         cells = np.flatnonzero(usable)
@@ -73,13 +73,13 @@ def fit_trading_curve(panel: Panel) -> TradingCurve | None:
         if np.isnan(elapsed.ravel()[cells]).all():
             break
         ratio = panel.sales.ravel()[cells] / expected.ravel()[cells]
-        shares = _likeliest_shares(ratio, delayed(history.noise, 1).ravel()[cells], elapsed.ravel()[cells])
+        shares = _likeliest_shares(ratio, lagged(history.noise, 1).ravel()[cells], elapsed.ravel()[cells])
         curve = curve.model_copy(update={"shares": shares.tolist()})
     return curve
 
 
 def _likeliest_shares(ratio: np.ndarray, noise: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-    """Maximum likelihood, with the square root of demand ÷ expectation taken as logistic around a common centre."""
+    """Fits the curve by maximum likelihood. The square root of demand ÷ expected demand is taken to be logistic."""
     from scipy.optimize import minimize
     from scipy.special import softmax
 
@@ -95,7 +95,7 @@ def _likeliest_shares(ratio: np.ndarray, noise: np.ndarray, elapsed: np.ndarray)
         root[sold_out] /= np.sqrt(served)
         distance = np.abs(root - centre) / (noise * np.exp(log_scale))
         density = -distance - 2 * np.log1p(np.exp(-distance)) - log_scale
-        # On a sold-out day it is the time that was observed, so the density changes variable.
+        # On a sold-out day the observation is the time, so the density needs the Jacobian of that change of variable.
         stretch = np.log(root[sold_out] * steps[piece] / served)
         return (0.5 * logits @ logits - density.sum() - stretch.sum()) / len(ratio)
 

@@ -62,7 +62,7 @@ class WordSpace(BaseModel, frozen=True):
 
 
 def fit_word_space(texts: list[str]) -> WordSpace | None:
-    """None unless at least two of the texts are words that differ."""
+    """Returns None unless at least two of the texts are words that differ."""
     distinct = sorted(set(texts))
     vectors = np.array([vector for vector in map(word_vector, distinct) if vector.any()] if len(distinct) > 1 else [])
     if len(vectors) < 2:

@@ -7,9 +7,17 @@ import pandas as pd
 
 from pipeline.data.snapshot import fingerprint_at
 from pipeline.data.split_tables import AnyTables
-from pipeline.lifecycle.versions import ROLLED_BACK, Registered, Registry, Version, Versions, first_whole, reusable_at
-from pipeline.model.draft import Drafts
+from pipeline.lifecycle.versions import (
+    ROLLED_BACK,
+    Registered,
+    Registry,
+    Version,
+    Versions,
+    first_loadable,
+    reusable_at,
+)
 from pipeline.model.forecaster import Forecaster, issue
+from pipeline.model.raw_forecast import RawForecast
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore, Origin
@@ -17,7 +25,7 @@ from pipeline.store.forecasts import ForecastStore, Origin
 
 @dataclass(frozen=True)
 class Stretch:
-    """Cutoffs that one model serves. Without `serving` it has yet to be trained."""
+    """Consecutive cutoffs that one model serves. `serving` is None if that model has yet to be trained."""
 
     trained_through: pd.Timestamp
     serving: Registered | None
@@ -27,7 +35,7 @@ class Stretch:
 def finished_cutoffs(
     store: ForecastStore, versions: Versions, cutoffs: list[pd.Timestamp], settings: Settings
 ) -> set[pd.Timestamp]:
-    """Those with the horizon and levels asked for, unless their model has been rolled back since."""
+    """Returns the cutoffs already stored with the right horizon and levels, by a model that was not rolled back."""
     given_up = [number for number, version in versions.items() if version.promotion == ROLLED_BACK]
 
     def fits(rows: pd.DataFrame) -> bool:
@@ -44,7 +52,7 @@ def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Se
 
     @cache
     def first_of(*candidates: Version) -> Registered | None:
-        return first_whole(registry, candidates)
+        return first_loadable(registry, candidates)
 
     for cutoff in cutoffs:
         choices = stretches[-1:]
@@ -59,21 +67,22 @@ def plan_stretches(registry: Registry, cutoffs: list[pd.Timestamp], settings: Se
     return stretches
 
 
-def draft_days(
+def raw_forecasts(
     tables: AnyTables, model: Forecaster, horizon: int, cutoffs: list[pd.Timestamp]
-) -> list[tuple[Drafts, str]]:
-    """Each with the fingerprint of what was known at its cutoff. Any number of these can run side by side."""
+) -> list[tuple[RawForecast, str]]:
+    """Returns each cutoff's raw forecast, and the fingerprint of the data known then. Calls can run in parallel."""
     return [
-        (model.draft(model.panel(tables, day), horizon), fingerprint_at(tables, model.layout, day)) for day in cutoffs
+        (model.predict_raw(model.panel(tables, day), horizon), fingerprint_at(tables, model.layout, day))
+        for day in cutoffs
     ]
 
 
-def keep_days(store: ForecastStore, drafts: list[tuple[Drafts, str]], serving: Registered) -> None:
-    """Each day starts from the calibration of the day before, or from the model's own where that left none."""
-    for draft, known in drafts:
-        carried = store.calibration_at(draft.cutoff - pd.Timedelta(days=1))
-        forecast = issue(draft, carried, serving.model.calibration, serving.model.settings)
-        store.keep(forecast, draft.cutoff, Origin(serving.version.number, known))
+def calibrate_and_store(store: ForecastStore, days: list[tuple[RawForecast, str]], serving: Registered) -> None:
+    """Each day starts from the calibration of the day before, or from the model's own if that day stored none."""
+    for raw, known in days:
+        carried = store.calibration_at(raw.cutoff - pd.Timedelta(days=1))
+        forecast = issue(raw, carried, serving.model.calibration, serving.model.settings)
+        store.keep(forecast, raw.cutoff, Origin(serving.version.number, known))
         forecast.discard()
-    for draft, _ in drafts:  # only now, since the step may be repeated
-        draft.discard()
+    for raw, _ in days:  # only now, since the step may be repeated
+        raw.discard()

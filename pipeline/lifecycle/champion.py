@@ -12,7 +12,7 @@ from pipeline.lifecycle.versions import (
     Registered,
     Registry,
     Version,
-    first_whole,
+    first_loadable,
     in_good_standing,
     lineage,
     load_version,
@@ -21,14 +21,17 @@ from pipeline.lifecycle.versions import (
 
 @dataclass(frozen=True)
 class InService:
-    """The champion, if there is one. A `loss` says what became of the recorded one, and that this is the best left."""
+    """The champion, if there is one.
+
+    If the recorded one is lost, `loss` says how, and this is the best version left.
+    """
 
     champion: Registered | None
     loss: str | None = None
 
 
 def find_champion(registry: Registry) -> InService:
-    """Changes nothing: `reinstate` makes a replacement official."""
+    """Changes nothing in the registry. If the recorded champion is lost, `reinstate` records its replacement."""
     recorded = registry.champion()
     if recorded is not None:
         try:
@@ -41,7 +44,7 @@ def find_champion(registry: Registry) -> InService:
             return InService(None)
         loss = f"The champion of {registry.name} is no longer in MLflow's registry."
     tested_first = sorted(in_good_standing(versions), key=lambda version: version.promotion != PROMOTED)
-    best = first_whole(registry, [*lineage(versions, recorded.replaced if recorded else None), *tested_first])
+    best = first_loadable(registry, [*lineage(versions, recorded.replaced if recorded else None), *tested_first])
     if best is None:
         return InService(None, f"{loss} No other version can take its place, so a new one has to be trained.")
     sequel = f"Version {best.version.number}, trained on sales up to {best.version.trained_through:%Y-%m-%d}, serves"
@@ -66,7 +69,7 @@ def apply_decision(registry: Registry, candidate: Version, decision: Decision) -
 
 
 def rollback_target(registry: Registry, number: int | None = None) -> tuple[Version, Version]:
-    """The champion, and version `number` or else the latest earlier champion whose files are whole."""
+    """Returns the champion and the target: version `number`, or else the latest earlier champion that still loads."""
     current, versions = registry.champion(), registry.versions()
     if current is None:
         remedy = "`bandcast forecast` restores the best version left" if versions else "Check DATA and BANDCAST_HOME"
@@ -75,7 +78,7 @@ def rollback_target(registry: Registry, number: int | None = None) -> tuple[Vers
         if number not in versions:
             raise InputError(f"The model {registry.name!r} has no version {number}. `bandcast ui` lists those it has.")
         return current, load_version(registry, versions[number]).version
-    earlier = first_whole(registry, lineage(versions, current.replaced))
+    earlier = first_loadable(registry, lineage(versions, current.replaced))
     if earlier is None:
         why = "is the first champion of" if current.replaced is None else "has no predecessor with whole files in"
         raise InputError(
@@ -86,9 +89,9 @@ def rollback_target(registry: Registry, number: int | None = None) -> tuple[Vers
 
 
 def roll_back(registry: Registry, current: Version, target: Version) -> None:
-    """Safe to repeat. Whichever `target` is chosen, the champions that were not given up stay within reach.
+    """Makes `target` the champion, and is safe to repeat. Later rollbacks can still reach the champions before it.
 
-    A `target` that is newer than the champion overrules a refusal or undoes a rollback, and so is a promotion.
+    A `target` that is newer than the champion overrules a refusal or undoes a rollback, and so counts as a promotion.
     """
     line = lineage(registry.versions(), current.number)
     given_up = line[: line.index(target)] if target in line else line[: int(target.number < current.number)]

@@ -1,4 +1,4 @@
-"""Whether some data are those of the shop that a name's model was trained on. Two files may well share a name."""
+"""Whether some data come from the shop that a name's model was trained on. Two shops' files may share a name."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from pipeline.data.split_tables import AnyTables
 from pipeline.data.tables import id_columns
 from pipeline.errors import InputError
 from pipeline.lifecycle.champion import InService
-from pipeline.lifecycle.versions import WITNESS_ROWS, Registry, Version, in_good_standing
+from pipeline.lifecycle.versions import REFERENCE_ROWS, Registry, Version, in_good_standing
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
@@ -22,17 +22,17 @@ _ABOVE_CHANCE = 0.15
 _LEVEL_SLACK = 2
 
 
-def witnesses(registry: Registry, found: InService) -> list[Version]:
-    """The version whose sales say whose name this is: the champion, or without one the model of a backfill."""
+def reference_versions(registry: Registry, found: InService) -> list[Version]:
+    """Returns the version whose training sales identify the shop: the champion, or else the model of a backfill."""
     return [found.champion.version] if found.champion else in_good_standing(registry.versions())[:1]
 
 
 def check_same_shop(
     registry: Registry, versions: list[Version], tables: AnyTables, source: str, issued: ForecastStore | None = None
 ) -> None:
-    """Refuses `tables` unless they continue the sales behind one of `versions`.
+    """Refuses `tables` unless they continue the training sales of one of `versions`.
 
-    Where those are all lost, the last of the `issued` forecasts still names the series.
+    If all those sales are lost, the series are compared with those of the last `issued` forecast.
     """
     held = [sales for sales in map(registry.training_sales, versions) if sales is not None]
     belongs = any(is_same_shop(sales, later) for sales in held for later in _to_compare(sales, tables))
@@ -50,7 +50,7 @@ def check_same_shop(
 
 
 def check_files(registry: Registry, versions: list[Version], data: Path, settings: Settings, scratch: Scratch) -> None:
-    """The same for a command that has no other use for the data. Those that cannot be read are no obstacle to it."""
+    """Like `check_same_shop`, for a command that does not otherwise need the data. Unreadable data pass."""
     if not versions:
         return
     try:
@@ -61,9 +61,13 @@ def check_files(registry: Registry, versions: list[Version], data: Path, setting
 
 
 def _to_compare(held: pd.DataFrame, tables: AnyTables) -> Iterator[pd.DataFrame]:
-    """Of a large chain only some series are `held`. Their own sales come first, and any part's may show a renaming."""
+    """Yields the sales to compare with those that a version has `held`.
+
+    A large chain's version holds only some series, so the sales of those series come first. The first part follows,
+    since it may match after series were renamed.
+    """
     keys = tables.keys
-    large = len(tables.parts) > 1 or len(held) > WITNESS_ROWS / 2
+    large = len(tables.parts) > 1 or len(held) > REFERENCE_ROWS / 2
     if large and keys == id_columns(held) and len(same := only_series(tables, held[keys]).sales):
         yield same
     yield tables.parts[0].load().astype(dict.fromkeys(keys, "str"))
@@ -100,7 +104,7 @@ def _figures_agree(earlier: pd.DataFrame, later: pd.DataFrame, ids: list[str]) -
 
 
 def _runs(sales: pd.DataFrame) -> set[tuple[float, ...]]:
-    """Each series' last figures, where they are too varied to recur by chance. They outlast any change of names."""
+    """Returns each series' last figures, if they are too varied to recur by chance. They survive any renaming."""
     table = _by_day(sales, id_columns(sales)).fillna(0).to_numpy()[:, -4 * _FEWEST_SHARED_DAYS :]
     return {tuple(row) for row in table if len(set(row)) >= _FEWEST_SHARED_DAYS}
 
@@ -111,7 +115,7 @@ def _by_day(sales: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
 
 
 def _alike(earlier: pd.DataFrame, later: pd.DataFrame, keys: list[str]) -> bool:
-    """With no days to compare: mostly the same series, selling about as much as they did at some time."""
+    """The test when few days overlap: most series must be the same, and sell about as much as they once did."""
     if keys:
         series = [sales[keys].drop_duplicates() for sales in (earlier, later)]
         shared = series[0].merge(series[1])
@@ -125,5 +129,5 @@ def _alike(earlier: pd.DataFrame, later: pd.DataFrame, keys: list[str]) -> bool:
 def _described(sales: pd.DataFrame) -> str:
     sales, keys = sales[sales["sales"].notna()], id_columns(sales)
     count = len(sales[keys].drop_duplicates()) if keys else 1
-    some = "at least " if len(sales) > WITNESS_ROWS / 2 else ""
+    some = "at least " if len(sales) > REFERENCE_ROWS / 2 else ""
     return f"{some}{count:,} series, {sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"

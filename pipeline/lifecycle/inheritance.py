@@ -7,17 +7,17 @@ from pipeline.model.storage import MODEL_SETTINGS
 from pipeline.settings import Settings
 from pipeline.settings.loading import changed_settings
 
-# What a forecast publishes is asked for each time. The rest shaped the model.
+# These settings say what a forecast publishes, so each forecast may set them. The others are fixed by training.
 _ASKED = {"name", "horizon", "levels", "support_levels"}
 
 
-def shaping_settings(model: Forecaster) -> dict[str, Any]:
-    """They take the place of the defaults wherever another model stands in for this one."""
+def inherited_settings(model: Forecaster) -> dict[str, Any]:
+    """Returns the settings that training fixed. They replace the defaults when another model stands in for this one."""
     return {key: getattr(model.settings, key) for key in MODEL_SETTINGS - _ASKED}
 
 
-def within_reach(asked: Settings, model: Forecaster) -> tuple[Settings, list[str]]:
-    """The settings under which `model` forecasts, and warnings about what was `asked` for in vain."""
+def limited_to_model(asked: Settings, model: Forecaster) -> tuple[Settings, list[str]]:
+    """Returns the settings under which `model` forecasts, and warns of `asked` ones that it cannot meet."""
     own, warnings = model.settings, []
     levels = asked.levels if set(asked.levels) <= set(own.all_levels) else own.levels
     if levels != asked.levels:
@@ -27,4 +27,4 @@ def within_reach(asked: Settings, model: Forecaster) -> tuple[Settings, list[str
     if changes := changed_settings(own, asked, MODEL_SETTINGS - _ASKED):
         warnings.append(f"The model keeps the settings that it was trained with. Train again to change {changes}.")
     reach = {"horizon": min(asked.horizon, own.horizon), "levels": levels, "support_levels": own.all_levels}
-    return asked.model_copy(update=shaping_settings(model) | reach), warnings
+    return asked.model_copy(update=inherited_settings(model) | reach), warnings

@@ -12,7 +12,7 @@ from pipeline.model.calibration import SKIPPED_DAYS
 
 @dataclass(frozen=True)
 class Agenda:
-    """Late runs can start in any order. One that a newer run has `overtaken` must not publish over it."""
+    """Late runs can start in any order. A run that a newer one has `overtaken` must not overwrite its results."""
 
     cutoff: pd.Timestamp
     overtaken: bool

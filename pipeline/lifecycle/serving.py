@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.data.snapshot import fingerprint_at
 from pipeline.data.split_tables import AnyTables
-from pipeline.lifecycle.versions import Registered, Registry, Version, Versions, first_whole, lineage, reusable_at
+from pipeline.lifecycle.versions import Registered, Registry, Version, Versions, first_loadable, lineage, reusable_at
 from pipeline.model.calibration import Calibration
 from pipeline.model.forecaster import Forecast, Forecaster
 from pipeline.settings import Settings
@@ -19,23 +19,23 @@ _MOST_REPLAYED = 28
 def serving_model(
     registry: Registry, champion: Registered, cutoff: pd.Timestamp, settings: Settings
 ) -> Registered | None:
-    """The champion, or if it saw later sales an earlier version with `settings`. None if one has to be trained."""
+    """Returns the champion, or an earlier version if the champion saw later sales, or None if one must be trained."""
     if champion.version.trained_through <= cutoff:
         return champion
-    return first_whole(registry, reusable_at(registry.versions(), cutoff, settings))
+    return first_loadable(registry, reusable_at(registry.versions(), cutoff, settings))
 
 
 def latest_possible(tables: AnyTables, today: pd.Timestamp) -> pd.Timestamp:
-    """`today` is the cutoff of a run that is due now. One after the result is a preview, or mistyped."""
+    """Returns the latest real cutoff. Any later one is a preview or a typo. `today` is the cutoff of a run due now."""
     return max(today + pd.Timedelta(days=1), tables.last_sale)
 
 
 def is_issued(
     champion: Version, cutoff: pd.Timestamp, tables: AnyTables, issued: list[pd.Timestamp], today: pd.Timestamp
 ) -> bool:
-    """Whether a forecast goes on record: only the champion's, from a day that has come, and none rewriting the past.
+    """Whether a forecast goes on record. It must be the champion's, from a day that has come, and not rewrite the past.
 
-    A later cutoff on record does not stop the forecast from the latest sales, as it may have been mistyped.
+    A forecast from the latest sales goes on record even if a later cutoff is there, since that one may be a typo.
     """
     latest = latest_possible(tables, today)
     superseded = any(cutoff < day <= latest for day in issued) and (cutoff < tables.last_sale or cutoff in issued)
@@ -45,10 +45,10 @@ def is_issued(
 def starting_calibration(
     store: ForecastStore, trusted: Collection[int], model: Forecaster, tables: AnyTables, cutoff: pd.Timestamp
 ) -> Calibration | None:
-    """The state that the latest earlier forecast left, unless that forecast's version is not `trusted`.
+    """Returns the state that the latest earlier forecast by a `trusted` version left, or None for the model's own.
 
-    A model that was rolled back has bent the state to its own errors. So its days are made again with `model`, from the
-    last state before them. None stands for the model's own state.
+    A model that was rolled back has adapted the state to its own errors. So the days that it served are forecast again
+    with `model`, starting from the last state before them.
     """
     state = None
     for day in reversed(store.calibrated_cutoffs()):

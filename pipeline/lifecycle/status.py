@@ -13,7 +13,7 @@ from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolli
 from pipeline.evaluation.track_record import of_sample, sampled
 from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.lifecycle.champion import InService
-from pipeline.lifecycle.inheritance import within_reach
+from pipeline.lifecycle.inheritance import limited_to_model
 from pipeline.lifecycle.serving import latest_possible
 from pipeline.lifecycle.versions import REFUSED, Versions
 from pipeline.settings import DEFAULT_HORIZON, MAX_HORIZON, Settings
@@ -36,10 +36,10 @@ class Status:
 
 
 def recent_scores(store: ForecastStore, panel: AnyPanel, settings: Settings) -> pd.DataFrame:
-    """The `rolling_scores` of the issued forecasts for the last days; empty if none has met its sales.
+    """Returns the `rolling_scores` of the recently issued forecasts. It is empty if no sales have arrived for them.
 
-    A forecast counts for two weeks, or until the next one if that is later. Otherwise forecasts from before a change
-    in trade would keep up an alarm for as long as their horizon, however well the later ones had followed it.
+    A forecast counts for two weeks, or until the next forecast if that is later. Otherwise the forecasts from before a
+    change in trade would keep an alarm going for their whole horizon, however well the later ones did.
     """
     first = panel.cutoff - pd.Timedelta(days=DAYS_SHOWN + settings.monitoring.days)
     cutoffs = store.cutoffs_before(panel.cutoff, (panel.cutoff - first).days + MAX_HORIZON)
@@ -96,7 +96,7 @@ def _champion(
         attention.append(
             f"Version {newer[-1].number} was refused promotion. Its description in `bandcast ui` says why."
         )
-    return Status({"Champion": fact}, [*attention, *within_reach(settings, found.champion.model)[1]])
+    return Status({"Champion": fact}, [*attention, *limited_to_model(settings, found.champion.model)[1]])
 
 
 def _sales(tables: AnyTables | None, settings: Settings, today: pd.Timestamp) -> Status:

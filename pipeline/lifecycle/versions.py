@@ -15,7 +15,7 @@ from pipeline.settings import Settings
 from pipeline.settings.model import Network, Training
 
 PROMOTED, REFUSED, ROLLED_BACK = "promoted", "refused", "rolled back"
-WITNESS_ROWS = 400_000  # of a version's sales are enough to recognise its shop
+REFERENCE_ROWS = 400_000  # this many rows of a version's sales are enough to recognise its shop
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Registry(Protocol):
         """Raises LostModelError."""
 
     def training_sales(self, version: Version) -> pd.DataFrame | None:
-        """About `WITNESS_ROWS` of them at most, or None if they are lost."""
+        """Returns at most about `REFERENCE_ROWS` rows, or None if the sales are lost."""
 
     def annotate(self, version: Version, text: str, tags: Mapping[str, object]) -> None:
         """Adds a paragraph to the version's description. The tags `promotion` and `replaced` set those fields."""
@@ -65,14 +65,14 @@ class Registry(Protocol):
 
 
 def load_version(registry: Registry, version: Version) -> Registered:
-    """Raises LostModelError unless it can serve."""
+    """Raises LostModelError if the version cannot serve."""
     model = registry.load(version)
     if not model.is_finite:
         raise LostModelError(f"Version {version.number} of {registry.name} has weights that are not numbers.")
     return Registered(version, model)
 
 
-def first_whole(registry: Registry, candidates: Iterable[Version]) -> Registered | None:
+def first_loadable(registry: Registry, candidates: Iterable[Version]) -> Registered | None:
     for version in dict.fromkeys(candidates):
         with suppress(LostModelError):
             return load_version(registry, version)
@@ -102,13 +102,13 @@ def lineage(versions: Versions, number: int | None) -> list[Version]:
 
 
 def in_good_standing(versions: Versions) -> list[Version]:
-    """Those that were neither refused nor rolled back, the one trained on the latest sales first."""
+    """Returns the versions that were neither refused nor rolled back, from the latest training sales back."""
     good = [version for version in versions.values() if version.promotion in (None, PROMOTED)]
     return sorted(good, key=lambda version: (version.trained_through, version.number), reverse=True)
 
 
 def reusable_at(versions: Versions, cutoff: pd.Timestamp, settings: Settings) -> list[Version]:
-    """Those with these settings that saw nothing after `cutoff` and are not yet due for a refit, the newest first."""
+    """Returns the versions with these settings that saw nothing after `cutoff` and need no refit, newest first."""
     recipe = recipe_of(settings)
     return [
         version
@@ -119,7 +119,7 @@ def reusable_at(versions: Versions, cutoff: pd.Timestamp, settings: Settings) ->
 
 
 def expendable(versions: Versions, champion_number: int | None, before: pd.Timestamp) -> list[Version]:
-    """Those registered before a moment in UTC, apart from the champion and all that rollbacks could restore."""
+    """Returns the versions registered `before` a UTC time, except the champion and those a rollback could restore."""
     kept = lineage(versions, champion_number)
     # Where the line is broken, as by deleting a version, the earlier champions are all that is left to fall back on.
     if not kept or kept[-1].replaced is not None:

@@ -11,15 +11,16 @@ from pipeline.settings import Settings
 class Capacity:
     width: int
     steps_per_epoch: int
-    passes: int  # over an epoch's rows, which cost more to prepare for a pretrained network than to learn from
+    passes: int  # over an epoch's rows; with a pretrained stack, preparing the rows costs more than training on them
     weight_decay: float
     input_noise: float  # a standard deviation, added to the inputs in training only
 
 
 def capacity_for(examples: int, settings: Settings, adapting: bool) -> Capacity:
-    """`examples` counts the usable days of all series. A network would learn a small shop's days by heart.
+    """`examples` counts the usable days of all series. With few, a large network would overfit.
 
-    One that is only `adapting` the pretrained stack has less to learn, and weight decay pulls it back to that stack.
+    A network that is only `adapting` the pretrained stack has less to learn, and weight decay pulls it back to that
+    stack's forecast.
     """
     size, training = max(examples, 1) / 100_000, settings.training
     if adapting:

@@ -12,7 +12,7 @@ from pipeline.settings import MAX_HORIZON
 # The defaults count for as much as this many independent totals.
 _PRIOR_TOTALS = 24
 _LARGEST_SCORE = 2.5
-# The longest total over days that each correlation serves.
+# Each correlation is used for totals over at most this many days.
 SPANS = {"week": 7, "fortnight": 14, "four_weeks": 28, "longer": MAX_HORIZON}
 
 
@@ -27,7 +27,7 @@ class Dependence(BaseModel, frozen=True):
 
 
 def fit_dependence(rows: pd.DataFrame, levels: tuple[int, ...]) -> Dependence:
-    """From held-out forecasts with their `demand`. With few rows the result stays near the defaults."""
+    """Fits on held-out forecasts that have their `demand`. With few rows the result stays near the defaults."""
     keys, prior = id_columns(rows), Dependence()
     bounds, alphas = rows[list(quantile_columns(levels))].to_numpy(float), alphas_of(levels)
     errors = rows[[*keys, "cutoff", "date", "horizon"]].assign(
@@ -50,7 +50,7 @@ def spread_of(bounds: np.ndarray, alphas: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """Where each outcome lies in its forecast, as a standard normal value. Freak days count as merely extreme."""
+    """Returns where each outcome lies in its forecast, as a standard normal value. Outliers are clipped."""
     scores, row = ndtri(alphas), np.arange(len(bounds))
     below, reached = (bounds < outcomes[:, None]).sum(axis=1), (bounds <= outcomes[:, None]).sum(axis=1)
     left = np.clip(below - 1, 0, len(alphas) - 2)
@@ -62,9 +62,10 @@ def _normal_scores(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray)
 
 
 def _correlation(errors: pd.DataFrame, total: list[str], prior: float) -> float:
-    """Over pairs of rows that share the columns `total`, each weighing as it does in that total's variance.
+    """Returns the mean correlation of the pairs of rows that agree in the columns `total`.
 
-    Scores are not centred: a bias that lasts adds up in a total just as correlated errors do.
+    Each pair has the weight that it has in the variance of that total. The scores are not centred, because a lasting
+    bias adds up in a total just as correlated errors do.
     """
     group = errors.groupby(total, sort=False).ngroup().to_numpy()
     score, spread = errors["score"].to_numpy(), errors["spread"].to_numpy()
@@ -73,6 +74,7 @@ def _correlation(errors: pd.DataFrame, total: list[str], prior: float) -> float:
     at_most = np.sum(weight * (1 - weight) * score**2)
     if at_most < 1e-9:
         return prior
-    # Weeks times the root of the number of series: neighbouring cutoffs share days, and series share their errors.
+    # The effective sample size is the number of weeks times the root of the number of series, since neighbouring
+    # cutoffs share days and the series' errors are correlated.
     evidence = errors["date"].nunique() / 7 * np.sqrt(len(errors) / len(errors.groupby(["cutoff", "date"]).size()))
     return float(np.clip((evidence * together / at_most + _PRIOR_TOTALS * prior) / (evidence + _PRIOR_TOTALS), 0, 1))

@@ -6,14 +6,15 @@ from pipeline.features.history import History
 from pipeline.model.closures.record import SHORTEST_BREAK, run_lengths
 
 DORMANT_DAYS = 56
-_FEWEST_SEEN = 14  # of those days, so that a stall with two market days a week counts
+_FEWEST_SEEN = 14  # of those days must be on record, which a stall with two market days a week meets
 _YEAR = 364
 
 
 def dormant_forecasts(history: History, horizon: int, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Series with no sale for weeks, not counting their store's breaks, and their [series, horizon, quantile].
+    """Returns the series that have sold nothing for weeks, and their forecasts as [series, horizon, quantile].
 
-    They stay at zero, unless they were also asleep a year ago and then came back.
+    Days on which the store was on a break do not count. The forecast is zero, unless the series was also dormant a year
+    ago and then came back.
     """
     seen, sold = history.seen & ~history.shut, history.demand > 0
     quiet = np.flatnonzero(~sold[:, -DORMANT_DAYS:].any(axis=1))

@@ -22,11 +22,11 @@ from pipeline.features.notices import listed
 from pipeline.model.calibration import Calibration, calibrate, uncalibrated
 from pipeline.model.closures.notices import reopening_warnings
 from pipeline.model.dependence import Dependence
-from pipeline.model.draft import Draft, Drafts
-from pipeline.model.drafting import Drafter, build_inputs, make_drafts
 from pipeline.model.held_out import learn_from_held_out
 from pipeline.model.network import Architecture
+from pipeline.model.prediction import Predictor, build_inputs, make_raw_forecast
 from pipeline.model.prior import Prior
+from pipeline.model.raw_forecast import RawForecast, RawPart
 from pipeline.model.stacks import Stacks
 from pipeline.model.threads import one_blas_thread
 from pipeline.model.training import Epoch, OnEpoch, Trained, train
@@ -35,7 +35,7 @@ from pipeline.scratch import Keep, Kept, discard
 from pipeline.settings import Settings
 
 _FEW_DAYS = 12  # two weeks, which may begin and end with a rest day
-DAYS_NEEDED = 371  # a year and a week: with fewer, a model that was trained on more loses its view of last year
+DAYS_NEEDED = 371  # a year and a week; with fewer, a model that was trained on more loses its inputs from last year
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,15 @@ class Forecast:
     parts: Mapping[int, Kept[pd.DataFrame]]  # the rows of each of the panel's parts
     calibration: Calibration
     warnings: list[str]
-    pool: Pool | None = None  # what the parts shared, which `Forecaster.explain` needs again
+    pool: Pool | None = None  # the sums that the parts shared, which `Forecaster.explain` needs again
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """Of all parts at once."""
+        """The rows of all parts in one table."""
         return joined_rows((part.load() for part in self.parts.values()), [*ID_COLUMNS, "horizon"])
 
     def discard(self) -> None:
-        """Frees the scratch space of its parts, for whoever makes many forecasts."""
+        """Frees the scratch space of the parts. Call it when making many forecasts in a row."""
         for part in self.parts.values():
             discard(part)
 
@@ -88,14 +88,17 @@ class Forecaster:
         calibration: Calibration | None = None,
         horizon: int | None = None,
     ) -> Forecast:
-        """Forecasts the days after `cutoff`, by default the last with sales. Pass its calibration to the next call."""
+        """Forecasts the days after `cutoff`, which is by default the last day with sales.
+
+        Pass the calibration of the result to the next call.
+        """
         panel = self.panel(tables, cutoff)
-        draft = self.draft(panel, horizon)
-        if draft.all_closed:
-            reopening = reopening_warnings(tables, panel, draft.horizon)
-            draft = replace(draft, warnings=[*draft.warnings, *reopening])
-        forecast = issue(draft, calibration, self.calibration, self.settings)
-        draft.discard()
+        raw = self.predict_raw(panel, horizon)
+        if raw.all_closed:
+            reopening = reopening_warnings(tables, panel, raw.horizon)
+            raw = replace(raw, warnings=[*raw.warnings, *reopening])
+        forecast = issue(raw, calibration, self.calibration, self.settings)
+        raw.discard()
         return forecast
 
     @overload
@@ -103,10 +106,11 @@ class Forecaster:
     @overload
     def panel(self, tables: AnyTables, cutoff: pd.Timestamp | None = None) -> AnyPanel: ...
     def panel(self, tables: AnyTables, cutoff: pd.Timestamp | None = None) -> AnyPanel:
-        """What was known at `cutoff`, laid out as in this model's training."""
+        """Returns what was known at `cutoff`, laid out as in this model's training."""
         return panel_at(tables, self.layout, cutoff)
 
-    def draft(self, panel: AnyPanel, horizon: int | None = None, pool: Pool | None = None) -> Drafts:
+    def predict_raw(self, panel: AnyPanel, horizon: int | None = None, pool: Pool | None = None) -> RawForecast:
+        """Returns the forecast before calibration, from the panel's cutoff."""
         if panel.layout != self.layout:
             raise ValueError("The panel was laid out for another model. Take it from this one's `panel`.")
         horizon = horizon or self.settings.horizon
@@ -120,9 +124,9 @@ class Forecaster:
                 f"The model was trained on sales up to {self.trained_through:%Y-%m-%d}, so it cannot serve the earlier "
                 f"cutoff {panel.cutoff:%Y-%m-%d}. Train one with that cutoff, or use `bandcast backfill`."
             )
-        drafter = Drafter(self.encoding, self.settings.features, self.stacks, self.settings.all_levels, horizon)
-        draft = make_drafts(drafter, panel, set(self.calibration.ids), pool)
-        return replace(draft, warnings=[*self._lacking_sales(panel), *draft.warnings])
+        predictor = Predictor(self.encoding, self.settings.features, self.stacks, self.settings.all_levels, horizon)
+        raw = make_raw_forecast(predictor, panel, set(self.calibration.ids), pool)
+        return replace(raw, warnings=[*self._lacking_sales(panel), *raw.warnings])
 
     def _lacking_sales(self, panel: AnyPanel) -> list[str]:
         warnings = []
@@ -141,9 +145,10 @@ class Forecaster:
         return warnings
 
     def explain(self, panel: Panel, horizon: int | None = None, pool: Pool | None = None) -> pd.DataFrame:
-        """How far each kind of input moves the median, in units sold, from that of a day ordinary in that respect.
+        """Returns the effect of the calendar, the weather and the known-ahead columns on each median, in units sold.
 
-        The `panel` may be a selection of whole stores, or whole products, from the one whose forecast left the `pool`.
+        An effect is the difference from the forecast that is made with that input set to an ordinary day's. The `panel`
+        may be a selection of whole stores or whole products. `pool` is then that of the full forecast.
         """
         today = panel.last_day
         ordinary = {
@@ -151,34 +156,35 @@ class Forecaster:
             "weather": replace(panel, weather=panel.weather.unknown_after(today)),
             "known_ahead": replace(panel, known={name: _usual_after(v, today) for name, v in panel.known.items()}),
         }
-        draft, effects = self.draft(panel, horizon, pool).only, {}
+        raw, effects = self.predict_raw(panel, horizon, pool).only, {}
         for name, changed in ordinary.items():
             used = {"weather": self.encoding.columns_of("weather"), "known_ahead": panel.known}.get(name, True)
-            other = self.draft(changed, horizon, pool).only if used else draft
-            effects[name] = (draft.medians - other.medians).ravel()
-        return draft.table(draft.quantiles)[[*panel.keys, "date"]].assign(**effects)
+            other = self.predict_raw(changed, horizon, pool).only if used else raw
+            effects[name] = (raw.medians - other.medians).ravel()
+        return raw.table(raw.quantiles)[[*panel.keys, "date"]].assign(**effects)
 
 
-def issue(drafts: Drafts, carried: Calibration | None, fresh: Calibration, settings: Settings) -> Forecast:
-    """Calibrates drafts with the `carried` state, or with the model's `fresh` one if there is none that fits."""
-    state = carried if carried is not None and carried.levels == drafts.levels else fresh
+def issue(raw: RawForecast, carried: Calibration | None, fresh: Calibration, settings: Settings) -> Forecast:
+    """Calibrates a raw forecast with the `carried` state, or with the model's `fresh` state if that does not fit."""
+    state = carried if carried is not None and carried.levels == raw.levels else fresh
     if settings.calibration.enabled:
-        parts, state = calibrate(drafts, state, settings.calibration.rate)
+        parts, state = calibrate(raw, state, settings.calibration.rate)
     else:
-        tables = each("Rounding the forecast", partial(_as_drafted, drafts.keep), list(drafts.parts.values()))
-        parts = dict(zip(drafts.parts, tables, strict=True))
-    return Forecast(parts, state, drafts.warnings, drafts.pool)
+        tables = each("Rounding the forecast", partial(_uncalibrated_table, raw.keep), list(raw.parts.values()))
+        parts = dict(zip(raw.parts, tables, strict=True))
+    return Forecast(parts, state, raw.warnings, raw.pool)
 
 
-def _as_drafted(keep: Keep, kept: Kept[Draft]) -> Kept[pd.DataFrame]:
-    draft = kept.load()
-    return keep(draft.table(uncalibrated(draft)))
+def _uncalibrated_table(keep: Keep, kept: Kept[RawPart]) -> Kept[pd.DataFrame]:
+    raw = kept.load()
+    return keep(raw.table(uncalibrated(raw)))
 
 
 def fit(panel: AnyPanel, settings: Settings, on_epoch: OnEpoch | None = None) -> Forecaster:
-    """Learns from all the days of `panel`, so hand it a copy cut at the cutoff.
+    """Trains on all the days of `panel`, so pass a copy that is cut at the cutoff.
 
-    Of a large chain it takes a sample of the series. They see the same sums over all series as a forecast will.
+    A large chain is trained on a sample of its series. The inputs of the sample still use the sums over all series, as
+    those of a forecast will.
     """
     if panel.layout != Layout.of(settings):
         raise ValueError("The panel was laid out under other settings. Take it from `build_panel` with these.")
@@ -221,7 +227,7 @@ def _youth_warnings(panel: AnyPanel, trained: Trained) -> list[str]:
 
 
 def _usual_after(values: np.ndarray, day: int) -> np.ndarray:
-    """Later days get each series' median of the last year, which for an occasional promotion is none."""
+    """Sets the values after `day` to each series' median of the last year. For a rare promotion, that is none."""
     usual = pd.DataFrame(values[:, max(day - 363, 0) : day + 1]).quantile(axis=1, interpolation="lower")
     coming = (np.arange(values.shape[1]) > day) & ~np.isnan(values)
     return np.where(coming, usual.to_numpy(np.float32)[:, None], values)

@@ -1,15 +1,15 @@
-"""What the days kept out of training teach: where calibration starts, and how errors move together."""
+"""What is estimated on the held-out days: the first calibration state, and the correlations of the errors."""
 
 import numpy as np
 import pandas as pd
 
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
-from pipeline.model.calibration import Calibration, warm_up
+from pipeline.model.calibration import Calibration, warm_start
 from pipeline.model.closures import rest_days
 from pipeline.model.dependence import Dependence, fit_dependence
-from pipeline.model.drafting import is_counted
 from pipeline.model.ledger import Ledger, day_number
+from pipeline.model.prediction import in_whole_units
 from pipeline.model.training import Trained
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import DEFAULT_HORIZON, Settings
@@ -33,9 +33,9 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
         bounds=bounds.astype(np.float32),
     )
     ids = [series for series, known in zip(panel.ids, familiar, strict=True) if known]
-    counted, levels = is_counted(panel.sales)[familiar], settings.all_levels
+    whole_units, levels = in_whole_units(panel.sales)[familiar], settings.all_levels
     rate, pretrained = settings.calibration.rate, builder.encoding.pretrained
-    calibration = warm_up(levels, panel.cutoff, ids, ledger, demand, counted, rate, pretrained)
+    calibration = warm_start(levels, panel.cutoff, ids, ledger, demand, whole_units, rate, pretrained)
     dates = pd.date_range(panel.start, panel.cutoff)
     table = panel.series[panel.keys].iloc[rows.series].reset_index(drop=True)
     table = table.assign(cutoff=dates[rows.cutoff], date=dates[rows.day], horizon=rows.horizon, demand=demand)
@@ -44,7 +44,7 @@ def learn_from_held_out(builder: InputBuilder, trained: Trained, settings: Setti
 
 
 def _held_out_rows(builder: InputBuilder, trained: Trained, horizon: int) -> Rows:
-    """Every series and horizon, from as many cutoffs as are affordable."""
+    """Returns rows for every series and horizon, from as many held-out cutoffs as are affordable."""
     panel, history = builder.panel, builder.history
     cutoffs = np.arange(max(trained.validation_start - 1, 0), panel.last_day)
     stride = int(np.clip(len(cutoffs) * len(panel.series) * horizon // _ROWS_WANTED, 1, min(horizon, DEFAULT_HORIZON)))

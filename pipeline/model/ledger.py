@@ -1,4 +1,4 @@
-"""The issued forecasts that wait for their outcomes, and so teach the calibration."""
+"""The ledger: recent issued forecasts, kept so that their outcomes can update the calibration."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipeline.data.series_index import lots_of
-from pipeline.model.draft import Drafts
+from pipeline.data.series_index import hash_ids
+from pipeline.model.raw_forecast import RawForecast
 
-# Rows of the offsets: all, special days, unfamiliar series, six bands of horizons, then one for each series.
+# The rows of the offsets are: all rows, special days, series not trained on, six bands of horizons, and each series.
 _ALL, SPECIAL, _UNFAMILIAR, _FIRST_BAND, FIRST_SERIES = 0, 1, 2, 3, 9
 _BAND_ENDS = (1, 3, 7, 14, 28)
 _NEAR_DAYS = 14
@@ -41,7 +41,7 @@ class Ledger:
         return self.horizon > _NEAR_DAYS
 
     def groups(self) -> dict[str, np.ndarray]:
-        """Each row's offset row for each kind of group, or -1."""
+        """For each kind of group, the row of the offsets that each forecast uses, or -1 if it is in no such group."""
         band = _FIRST_BAND + np.searchsorted(_BAND_ENDS, self.horizon)
         return {
             "all": np.full(len(self.day), _ALL),
@@ -57,14 +57,15 @@ def day_number(date: pd.Timestamp) -> int:
     return (date - pd.Timestamp(0)).days
 
 
-def due_for_ledger(drafts: Drafts, own: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
-    """[series]: whether its near forecasts are kept this time, and whether its far ones are.
+def due_for_ledger(raw: RawForecast, own: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    """Returns two arrays of [series]: whether its near forecasts enter the ledger today, and whether its far ones do.
 
-    In a large chain the series take turns. Each of their days still has a forecast in the ledger, only not fourteen.
+    In a large chain the series take turns. Each day of a series still has a forecast in the ledger, but no longer one
+    from each of the 14 cutoffs before it.
     """
-    today, near_days = day_number(drafts.cutoff), min(drafts.horizon, _NEAR_DAYS)
+    today, near_days = day_number(raw.cutoff), min(raw.horizon, _NEAR_DAYS)
     turns = min(-(-len(own) * near_days // _ROWS_A_DAY), near_days, _MOST_TURNS)
     issued = ledger.day - ledger.horizon
-    in_turn = lots_of(pd.DataFrame(drafts.ids)) % turns == today % turns if turns > 1 else np.ones(len(own), bool)
+    in_turn = hash_ids(pd.DataFrame(raw.ids)) % turns == today % turns if turns > 1 else np.ones(len(own), bool)
     far_due = not (ledger.far & (issued > today - _FAR_KEPT_EVERY)).any()
     return in_turn | ~np.isin(own, ledger.series[issued > today - turns]), in_turn & far_due

@@ -10,7 +10,7 @@ Description = dict[str, Any]
 
 
 def upgraded(description: Description) -> Description:
-    """Formats 2 and 3 lack only later fields, such as those of the pretrained stack, whose defaults fit them."""
+    """Formats 2 and 3 only lack fields that came later, and the defaults of those fields are right for them."""
     return _from_format_1(description) if description["format"] == 1 else description
 
 
@@ -20,7 +20,7 @@ def upgraded_offsets(offsets: np.ndarray, version: int) -> np.ndarray:
 
 
 def _from_format_1(description: Description) -> Description:
-    """Its inputs had fixed places, which are those of these blocks in their first versions."""
+    """Format 1 had its inputs in a fixed order. They are the first versions of the blocks that are listed here."""
     settings, learnt = description["settings"], description["encoding"]
     blocks: list[tuple[str, FeatureGroup | None, Description]] = [
         ("horizon", None, {}),

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from pipeline.features.static import EMBEDDING_SIZE
 
-_LARGEST_EXPONENT = 4  # 55 times the anchor
+_LARGEST_EXPONENT = 4  # so no output exceeds about 55 times the base forecast
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ NUMPY = Operations(
 
 
 class Architecture(BaseModel, frozen=True):
-    """All that fixes the computation. The weights are one flat vector, cut up as `shapes` says."""
+    """Everything that defines the computation. The weights are one flat vector, which is split as `shapes` says."""
 
     alphas: tuple[float, ...]
     window: int
@@ -52,7 +52,7 @@ class Architecture(BaseModel, frozen=True):
     members: int
     joint: bool  # otherwise each member is one network for each quantile
     logarithmic: bool = False  # the outputs' scale
-    adapts: bool = False  # it corrects an earlier forecast, and not the anchor
+    adapts: bool = False  # it corrects an earlier forecast instead of the base forecast
 
     @property
     def networks(self) -> int:
@@ -65,7 +65,7 @@ class Architecture(BaseModel, frozen=True):
 
     @property
     def starts(self) -> int:
-        """The columns of `Feed.starts`."""
+        """The number of columns of `Feed.starts`."""
         return 2 + self.adapts * (len(self.alphas) + 2)
 
     @property
@@ -91,19 +91,19 @@ class Architecture(BaseModel, frozen=True):
         return {name: [self.networks, *shape] for name, shape in shapes.items()}
 
     @property
-    def responsibility(self) -> np.ndarray:
+    def loss_mask(self) -> np.ndarray:
         """[network, 1, quantile]: 1 where the network is trained for the quantile."""
         own = np.ones((1, len(self.alphas))) if self.joint else np.eye(len(self.alphas))
         return np.tile(own, (self.members, 1))[:, None].astype(np.float32)
 
     def table_rows(self, codes: np.ndarray) -> np.ndarray:
-        """[network, row, category]: where each code's vector is, in all networks' embeddings stacked."""
+        """[network, row, category]: the row of each code's vector, once the embeddings of all networks are stacked."""
         starts = np.cumsum([0, *self.vocabularies])
         return (codes + starts[:-1] + starts[-1] * np.arange(self.networks)[:, None, None]).astype(np.int32)
 
 
 def initial_weights(architecture: Architecture, random: np.random.Generator) -> np.ndarray:
-    """Untrained, the network gives the forecast that it adapts, or else the anchor and a normal spread."""
+    """The untrained network returns the forecast that it adapts, or else the base forecast with a normal spread."""
     parts = []
     for name, shape in architecture.shapes.items():
         kind = name.partition("_")[0]
@@ -120,7 +120,7 @@ def initial_weights(architecture: Architecture, random: np.random.Generator) -> 
 
 
 def scaled(architecture: Architecture, flat: np.ndarray, share: float) -> np.ndarray:
-    """The weights that make only a `share` of the same correction."""
+    """Returns weights that make only a `share` of the correction that these weights make."""
     shapes, flat = architecture.shapes, flat.copy()
     parts = NUMPY.split(flat, [math.prod(shape) for shape in shapes.values()])
     for (name, shape), part in zip(shapes.items(), parts, strict=True):
@@ -132,8 +132,9 @@ def scaled(architecture: Architecture, flat: np.ndarray, share: float) -> np.nda
 class Feed(NamedTuple):
     """What the network reads, by row. In training the members' axis comes first.
 
-    `starts` is what it corrects: the anchor's value and its size (its `base` on the logarithmic scale) in errors, and
-    then, if it adapts an earlier forecast, the columns of `start_columns`.
+    `starts` is the forecast that the network corrects. Its first two columns are the base forecast's `value` and its
+    `magnitude` (or `shifted`, if the outputs are logarithmic), both divided by its `scale`. If the network adapts an
+    earlier forecast, the columns of `start_columns` follow.
     """
 
     window: Any
@@ -143,21 +144,21 @@ class Feed(NamedTuple):
 
 
 def start_columns(median: np.ndarray, spread: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """A forecast to adapt: its median, then the two inputs that describe it, then its gaps per unit of normal score."""
+    """Encodes a forecast to adapt: its median, two inputs that describe it, and its gaps per unit of normal score."""
     return np.column_stack([median, median.clip(-4, 4), np.log(spread), gaps])
 
 
 def forward(architecture: Architecture, flat: Any, feed: Feed, ops: Operations) -> Any:
-    """[network, row, quantile] in units of the anchor's error, ascending, and not yet floored at zero."""
-    anchor, size, _ = ops.split(feed.starts, [1, 1, architecture.starts - 2])
+    """[network, row, quantile] in units of the base forecast's scale: ascending, but not yet floored at zero."""
+    base, size, _ = ops.split(feed.starts, [1, 1, architecture.starts - 2])
     distance = deviations(architecture, flat, feed, ops)
     if not architecture.logarithmic:
-        return anchor + distance
-    return anchor - size + size * ops.exp(_LARGEST_EXPONENT - ops.relu(_LARGEST_EXPONENT - distance / size))
+        return base + distance
+    return base - size + size * ops.exp(_LARGEST_EXPONENT - ops.relu(_LARGEST_EXPONENT - distance / size))
 
 
 def deviations(architecture: Architecture, flat: Any, feed: Feed, ops: Operations) -> Any:
-    """[network, row, quantile]: how far each quantile is from the anchor, as `Anchor.measure` has it."""
+    """[network, row, quantile]: each quantile's distance from the base forecast, as in `BaseForecast.normalise`."""
     shapes = architecture.shapes
     parts = ops.split(flat, [math.prod(shape) for shape in shapes.values()])
     weights = {name: ops.reshape(part, shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
@@ -181,7 +182,7 @@ def deviations(architecture: Architecture, flat: Any, feed: Feed, ops: Operation
     if architecture.adapts:
         _, log_spread = ops.split(summary, [1, 1])
         shift, gaps = median + shift * ops.exp(log_spread), gaps * first_gaps
-    return shift + 0.1 * size * growth + gaps @ _ladder(architecture.alphas)
+    return shift + 0.1 * size * growth + gaps @ _gap_signs(architecture.alphas)
 
 
 def _embedded(architecture: Architecture, weights: dict[str, Any], table_rows: Any, ops: Operations) -> Any:
@@ -191,13 +192,13 @@ def _embedded(architecture: Architecture, weights: dict[str, Any], table_rows: A
     vectors = vectors * np.repeat(architecture.embedding_weights, EMBEDDING_SIZE).astype(np.float32)
     if not tuned:
         return vectors @ weights["embedded"]
-    # An adjustment passes through the same weights as its pretrained vector, which is to add it to that vector.
+    # An adjustment passes through the same weights as its pretrained vector, which is the same as adding the two.
     learnt, adjustments = ops.split(vectors, [count * EMBEDDING_SIZE - tuned, tuned])
     adjusted = adjustments @ weights["context"][:, -tuned:]
     return adjusted + learnt @ weights["embedded"] if "embedded" in weights else adjusted
 
 
-def _ladder(alphas: tuple[float, ...]) -> np.ndarray:
+def _gap_signs(alphas: tuple[float, ...]) -> np.ndarray:
     """[gap, quantile]: adds up positive gaps outwards from the median, so that bounds cannot cross."""
     middle, gap, quantile = len(alphas) // 2, np.arange(len(alphas) - 1)[:, None], np.arange(len(alphas))
     sign = ((gap >= middle) & (quantile > gap)).astype(float) - ((gap < middle) & (quantile <= gap))
@@ -205,8 +206,8 @@ def _ladder(alphas: tuple[float, ...]) -> np.ndarray:
 
 
 def predict_quantiles(architecture: Architecture, weights: np.ndarray, feed: Feed) -> np.ndarray:
-    """[row, quantile] in units of the anchor's error: the members' mean, ascending and never negative."""
+    """[row, quantile] in units of the base forecast's scale: the members' mean, ascending and never negative."""
     each = forward(architecture, weights, feed, NUMPY)
-    mean = (each * architecture.responsibility).sum(axis=0) / architecture.members
+    mean = (each * architecture.loss_mask).sum(axis=0) / architecture.members
     # Only separately trained networks can disagree about the order.
     return np.maximum(np.sort(mean, axis=1), 0)

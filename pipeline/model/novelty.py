@@ -1,4 +1,4 @@
-"""Coming plans, weather and events unlike any in the sales so far. Nothing says what they will do."""
+"""Novelty detection: coming plans, weather and events that are unlike any in the sales so far."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,8 +10,9 @@ from pipeline.data.panel import Panel
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.notices import Notice, SomeDays, SomeSeries
 
-_UNKNOWN_EFFECT = 0.3  # the standard deviation of log sales that a whole range beyond the known one adds
-_NOTABLE = 0.2  # of the known range. A plan must also move by half that share of its own size.
+# The standard deviation of log sales that is added for a value one whole range beyond the known range.
+_UNKNOWN_EFFECT = 0.3
+_NOTABLE = 0.2  # a share of the known range; a known-ahead value must also be out by half this share of itself
 _YEAR = 364
 
 
@@ -44,9 +45,10 @@ class _NewEvents:
 
 
 def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray, list[Notice]]:
-    """The variance of log sales to add, and the warnings. Both `open_days` and the variance are [series, horizon].
+    """Returns the variance of log sales to add, and the warnings. `open_days` and the variance are [series, horizon].
 
-    The pretrained stack widens by itself for a first event, and for the first change of a column that never varied.
+    No variance is added for a first event, or for the first change of a column that never varied. The pretrained stack
+    widens by itself for those.
     """
     panel, weight = builder.panel, builder.settings.weight
     variance, warnings = np.zeros(open_days.shape), list[Notice]()
@@ -56,11 +58,11 @@ def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray,
         beyond, span = _beyond(np.where(np.isnan(panel.sales), np.nan, values[:, past]), values[:, coming])
         new = planned & (beyond > _NOTABLE * np.maximum(span, np.abs(values[:, coming]) / 2))
         if new.any():
-            variance += new * (span > 0) * _doubt(beyond, span)
+            variance += new * (span > 0) * _added_variance(beyond, span)
             low, high = (extreme(values[:, coming][new]) for extreme in (np.min, np.max))
-            news = _NewValues(low, high, SomeSeries.of(panel, np.flatnonzero(new.any(axis=1))), bool(panel.keys))
+            unseen = _NewValues(low, high, SomeSeries.of(panel, np.flatnonzero(new.any(axis=1))), bool(panel.keys))
             sequel = ". Its effect is a guess, so the forecast's range is wider there."
-            warnings.append((f"sales: '{name}' ", news, " on ", _days(panel, coming, new), sequel))
+            warnings.append((f"sales: '{name}' ", unseen, " on ", _days(panel, coming, new), sequel))
     weather, store = panel.weather, np.repeat(np.arange(len(panel.stores)), len(coming))
     expected = weather.expected(store, np.resize(coming, len(store)), np.resize(coming - panel.last_day, len(store)))
     for name in sorted(set(builder.encoding.columns_of("weather")) & set(weather.columns)):
@@ -69,7 +71,7 @@ def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray,
         # Within a first year, new weather is only the season.
         unheard_of = (beyond > _NOTABLE * span) & (np.isfinite(seen).sum(axis=1, keepdims=True) >= _YEAR)
         if (new := open_days & unheard_of[panel.store_of]).any():
-            variance += new * _doubt(beyond, span)[panel.store_of]
+            variance += new * _added_variance(beyond, span)[panel.store_of]
             sequel = (
                 " is beyond anything on record, so the range is wider there. If that is a surprise, check its unit."
             )
@@ -79,12 +81,12 @@ def novelties(builder: InputBuilder, open_days: np.ndarray) -> tuple[np.ndarray,
 
 
 def _beyond(seen: np.ndarray, coming: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far each coming value lies outside its row's range so far, and that range. Both are 0 where unknown."""
+    """Returns how far each coming value lies outside its row's range so far, and that range. Unknown ones are 0."""
     low, high = np.fmin.reduce(seen, axis=1, keepdims=True), np.fmax.reduce(seen, axis=1, keepdims=True)
     return np.nan_to_num(np.maximum(low - coming, coming - high)).clip(0), np.nan_to_num(high - low)
 
 
-def _doubt(beyond: np.ndarray, span: np.ndarray) -> np.ndarray:
+def _added_variance(beyond: np.ndarray, span: np.ndarray) -> np.ndarray:
     return (_UNKNOWN_EFFECT * beyond / (np.maximum(beyond, span) + 1e-30)) ** 2
 
 
@@ -101,7 +103,7 @@ def _first_events(builder: InputBuilder, coming: np.ndarray, open_days: np.ndarr
 
 
 def _first_weeks_at_christmas(builder: InputBuilder) -> list[Notice]:
-    recorded = builder.past.almanac.month_and_day[np.flatnonzero(builder.on_record.days)]
+    recorded = builder.past.date_parts.month_and_day[np.flatnonzero(builder.on_record.days)]
     if ((recorded >= 1220) | (recorded <= 102)).sum() <= len(recorded) / 3:
         return []
     warning = (

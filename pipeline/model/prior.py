@@ -1,4 +1,4 @@
-"""The pretrained stack: what simulated shops have taught about any shop. A model keeps its own copy."""
+"""The pretrained stack, which was trained on simulated shops. Each model keeps its own copy."""
 
 import json
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pipeline.features.inputs import Inputs
-from pipeline.features.rows import Anchor
+from pipeline.features.rows import BaseForecast
 from pipeline.model.network import NUMPY, Architecture, Feed, deviations, start_columns
 
 SHIPPED = Path(__file__).with_name("prior.npz")
@@ -25,9 +25,9 @@ class Prior:
     weights: np.ndarray  # half precision, to keep the package and each stored model small
 
     def start_for(self, inputs: Inputs, alphas: tuple[float, ...]) -> np.ndarray:
-        """Its forecast at the quantiles `alphas`, as `start_columns`."""
+        """Returns the stack's forecast at the quantiles `alphas`, in the form of `start_columns`."""
         window, dense = universal_inputs(inputs, self.columns)
-        feed = prior_feed(self.architecture, window, dense, anchored(inputs.anchor), inputs.standout)
+        feed = prior_feed(self.architecture, window, dense, base_columns(inputs.base), inputs.proven_effect)
         found = deviations(self.architecture, self._single_precision, feed, NUMPY)[0]
         return summarised(found, self.architecture.alphas, alphas)
 
@@ -52,7 +52,10 @@ def shipped_prior() -> Prior:
 
 
 def summarised(found: np.ndarray, own: tuple[float, ...], wanted: tuple[float, ...]) -> np.ndarray:
-    """Quantiles between the stack's `own` are interpolated along the normal curve."""
+    """Turns a forecast at the stack's `own` quantiles into `start_columns` at the `wanted` ones.
+
+    Quantiles in between are interpolated on the scale of normal scores.
+    """
     own_scores, scores = ndtri(own), ndtri(wanted)
     blend = np.array([np.interp(scores, own_scores, share) for share in np.eye(len(own))])
     gaps = np.maximum(found @ (np.diff(blend, axis=1) / np.diff(scores)).astype(np.float32), 1e-4)
@@ -61,21 +64,21 @@ def summarised(found: np.ndarray, own: tuple[float, ...], wanted: tuple[float, .
 
 
 def universal_inputs(inputs: Inputs, columns: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-    """The window and the rest, by row. A block that the settings exclude reads as 0: nothing is known."""
+    """Returns the window and the other inputs, by row. An excluded block reads as 0, which means unknown."""
     rows = len(inputs.dense)
     parts = [inputs.universal.get(name, np.zeros((count, rows), np.float32)) for name, count in columns.items()]
     return inputs.universal["window"].T, np.concatenate(parts).T
 
 
 def prior_feed(
-    architecture: Architecture, window: np.ndarray, dense: np.ndarray, anchor: np.ndarray, standout: np.ndarray
+    architecture: Architecture, window: np.ndarray, dense: np.ndarray, base: np.ndarray, proven_effect: np.ndarray
 ) -> Feed:
-    """The stack starts from the standout, since a network cannot be trusted to carry a rare, great effect through."""
+    """The stack starts from the proven effect, because a network does not reliably reproduce a rare, large effect."""
     ones = np.ones((len(dense), len(architecture.alphas) - 1), np.float32)
-    starts = np.column_stack([anchor, start_columns(standout, ones[:, 0], ones)])
+    starts = np.column_stack([base, start_columns(proven_effect, ones[:, 0], ones)])
     return Feed(window, dense, np.zeros((1, len(dense), 0), np.int32), starts)
 
 
-def anchored(anchor: Anchor) -> np.ndarray:
+def base_columns(base: BaseForecast) -> np.ndarray:
     """The first two columns of `Feed.starts`."""
-    return np.stack([anchor.value, anchor.base if anchor.logarithmic else anchor.size], axis=1) / anchor.error[:, None]
+    return np.stack([base.value, base.shifted if base.logarithmic else base.magnitude], axis=1) / base.scale[:, None]

@@ -23,19 +23,19 @@ class Sampler:
     def __len__(self) -> int:
         return len(self.day)
 
-    def odds(self, boost: float, half_life: float) -> np.ndarray:
-        """Cumulative chances that favour recent days, and special days with their neighbours `boost` times."""
+    def cumulative_weights(self, boost: float, half_life: float) -> np.ndarray:
+        """Returns cumulative sampling weights. They favour recent days, and days at or beside an event by `boost`."""
         recency = 0.15 + 0.5 ** ((self.day.max() - self.day) / half_life)
         return np.cumsum(recency * np.where(self.special, boost, 1))
 
-    def draw(self, count: int, odds: np.ndarray, random: np.random.Generator) -> Rows:
-        cells = draw_by(odds, count, random)
+    def draw(self, count: int, cumulative: np.ndarray, random: np.random.Generator) -> Rows:
+        cells = draw_by(cumulative, count, random)
         rows = self._rows(cells, random.integers(1, self.horizon + 1, count))
-        # In a shop's first days, every cutoff drawn may lie before its first sale. The day before never does.
+        # In a shop's first days, every cutoff that was drawn may lie before its first sale. A horizon of 1 never does.
         return rows if len(rows) else Rows(self.series[cells].astype(int), self.day[cells] - 1, np.ones(count, int))
 
     def spread_evenly(self, most: int, random: np.random.Generator) -> Rows:
-        """Every day at every horizon, or a random `most` of those."""
+        """Returns a row for every day at every horizon, or a random sample of `most` such rows."""
         total = len(self) * self.horizon
         chosen = np.arange(total) if total <= most else np.sort(random.choice(total, most, replace=False))
         return self._rows(chosen // self.horizon, chosen % self.horizon + 1)
@@ -45,11 +45,11 @@ class Sampler:
         return rows[(rows.at(self.history.levels[90], rows.cutoff) > 0) & ~rows.at(self.history.shut, rows.cutoff)]
 
     def importance(self, rows: Rows, inputs: Inputs) -> np.ndarray:
-        """Makes the loss count errors against each series' long-run error, so that its busy days matter more."""
-        weight = inputs.anchor.error / rows.at(self.history.usual_error, rows.cutoff)
+        """Returns weights that measure the loss against each series' long-run scale, so its busy days count more."""
+        weight = inputs.base.scale / rows.at(self.history.long_run_scale, rows.cutoff)
         return np.minimum(weight, _HEAVIEST * np.median(weight))
 
 
-def draw_by(odds: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """`count` independent draws from cumulative `odds`, in ascending order, which is much quicker to look up."""
-    return np.searchsorted(odds, np.sort(random.random(count)) * odds[-1]).clip(max=len(odds) - 1)
+def draw_by(cumulative: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Makes `count` independent draws by `cumulative` weights. They are sorted, which makes look-ups much quicker."""
+    return np.searchsorted(cumulative, np.sort(random.random(count)) * cumulative[-1]).clip(max=len(cumulative) - 1)

@@ -1,14 +1,14 @@
-"""Days on which a sudden shift in sales overtook the forecasts. Their misses are one event, not many."""
+"""Finds level shifts: days on which sales suddenly left the forecasts behind. Their misses count as one event."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 _DAYS, _DISTANCE = 5, 2  # a shift misses by this many spreads on average, to one side, over this many days
-_FARTHEST = 3  # spreads, so that a bulk order or two do not pass for one
+_FARTHEST = 3  # distances are clipped to this many spreads, so that a bulk order or two do not pass for a shift
 
 
 def in_shift(series: np.ndarray, day: np.ndarray, horizon: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """By row, from each outcome's `distance` above its median in spreads, which is NaN where it is unknown."""
+    """[row]: whether it lies in a shift. `distance` is the outcome minus the median, in spreads, or NaN if unknown."""
     flags, known = np.zeros(len(day), bool), np.flatnonzero(np.isfinite(distance))
     if len(known):
         cells = series[known], day[known] - day[known].min()

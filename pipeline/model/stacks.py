@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.features.inputs import InputBuilder, Inputs
 from pipeline.features.rows import Rows
 from pipeline.model.network import Architecture, Feed, predict_quantiles
-from pipeline.model.prior import Prior, anchored
+from pipeline.model.prior import Prior, base_columns
 
 BATCH_ROWS = 2048
 CEILING = 8  # times the series' best day so far
@@ -22,21 +22,21 @@ class Stacks:
     prior: Prior | None
 
     def feed(self, inputs: Inputs) -> Feed:
-        starts = anchored(inputs.anchor)
+        starts = base_columns(inputs.base)
         if self.prior:
             starts = np.column_stack([starts, self.prior.start_for(inputs, self.architecture.alphas)])
         return Feed(inputs.window, inputs.dense, self.architecture.table_rows(inputs.codes), starts)
 
     def quantiles(self, builder: InputBuilder, rows: Rows) -> np.ndarray:
-        """[row, quantile] in units sold, worked out a batch at a time to bound the memory."""
+        """[row, quantile] in units sold. The rows are computed in batches, to bound the memory."""
         quantiles = np.empty((len(rows), len(self.architecture.alphas)))
         for first in range(0, len(rows), BATCH_ROWS):
             batch = slice(first, first + BATCH_ROWS)
             inputs = builder.gather(rows[batch])
-            in_errors = predict_quantiles(self.architecture, self.weights, self.feed(inputs))
-            quantiles[batch] = in_errors * inputs.anchor.error[:, None]
+            normalised = predict_quantiles(self.architecture, self.weights, self.feed(inputs))
+            quantiles[batch] = normalised * inputs.base.scale[:, None]
         if not self.prior:
             return quantiles
-        lately = builder.past.lately
-        best = lately.at(lately.highest(builder.history.demand), rows, rows.cutoff)
+        tail = builder.past.tail
+        best = tail.at(tail.highest(builder.history.demand), rows, rows.cutoff)
         return np.minimum(quantiles, CEILING * best[:, None])

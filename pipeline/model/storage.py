@@ -53,8 +53,8 @@ def save_forecaster(forecaster: Forecaster, folder: Path) -> None:
         _save_arrays(folder / "prior.npz", forecaster.prior.arrays())
     save_calibration(forecaster.calibration, folder / "calibration.npz")
     # Last, so that a folder with this file is complete.
-    with atomic_path(folder / "model.json") as draft:
-        draft.write_text(json.dumps(description), encoding="utf-8")
+    with atomic_path(folder / "model.json") as temporary:
+        temporary.write_text(json.dumps(description), encoding="utf-8")
 
 
 def load_forecaster(folder: Path) -> Forecaster:
@@ -123,7 +123,7 @@ def check_format(found: int, newest: int, path: Path) -> None:
 
 
 def _save_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    with atomic_path(path) as draft, draft.open("wb") as file:
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
 

@@ -1,4 +1,4 @@
-"""On products this small, further threads only spin, and their number could change the last digits."""
+"""Limits BLAS to one thread. On matrices this small, more only spin, and could change the last digits."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

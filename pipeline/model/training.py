@@ -9,26 +9,29 @@ from pydantic import BaseModel
 
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
-from pipeline.model.adaptation import trusted_share
 from pipeline.model.capacity import capacity_for
-from pipeline.model.descent import Descent, Pace, descend, load_tensorflow
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import Architecture, initial_weights, predict_quantiles, scaled
+from pipeline.model.optimiser import AdamSettings, AdamState, load_tensorflow, run_epoch
 from pipeline.model.prior import shipped_prior
 from pipeline.model.sampling import Sampler, draw_by
+from pipeline.model.shrinkage import shrinkage_factor
 from pipeline.model.stacks import Stacks
 from pipeline.quantiles import alphas_of
 from pipeline.settings import Settings
 
 _VALIDATION_ROWS = 2500
-# A few weeks are a noisy judge, so a later epoch wins unless its loss is this much above the lowest.
+# The loss of a few weeks is noisy, so a later epoch wins unless its loss is this share above the lowest.
 _TOLERANCE = 0.01
 _FINAL_RATES = (0.3, 0.2, 0.15)  # of the first learning rate, one for each epoch of the last fit
 _AGE_HALF_LIFE, _FINAL_AGE_HALF_LIFE = 730, 180  # days
 
 
 class Epoch(BaseModel, frozen=True):
-    """Losses are means per quantile, in usual errors. The last fit has no held-out days, so no validation loss."""
+    """Losses are means per quantile, in units of the scale.
+
+    The final fit holds no days out, so has no validation loss.
+    """
 
     number: int
     learning_rate: float
@@ -41,7 +44,10 @@ OnEpoch = Callable[[Epoch], None]
 
 @dataclass(frozen=True)
 class Trained:
-    """`held_out` has not seen the days from `validation_start` on. No `epochs` means too little data."""
+    """`held_out` is the network before it saw the days from `validation_start` on.
+
+    `epochs` is empty if there was too little data to train.
+    """
 
     stacks: Stacks
     held_out: Stacks
@@ -57,7 +63,7 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     capacity = capacity_for(len(everything), settings, adapting=prior is not None)
     architecture = _architecture(builder, settings, capacity.width)
     untrained = Stacks(architecture, initial_weights(architecture, random), prior)
-    state = best = Descent.start(untrained.weights)
+    state = best = AdamState.start(untrained.weights)
     days = np.unique(everything.day)
     start = int(days[-max(min(options.validation_days, len(days) // 4), 1)]) if len(days) else 0
     earlier = Sampler(builder, 0, start - 1, settings.horizon)
@@ -70,25 +76,25 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
     validate = _validator(builder, untrained, later, held_out)
     epochs: list[Epoch] = []
 
-    def run(state: Descent, sampler: Sampler, odds: np.ndarray, rate: float, validating: bool) -> Descent:
+    def run(state: AdamState, sampler: Sampler, chances: np.ndarray, rate: float, validating: bool) -> AdamState:
         steps = capacity.steps_per_epoch
-        rows = sampler.draw(-(-steps * options.batch_size // capacity.passes), odds, random)
+        rows = sampler.draw(-(-steps * options.batch_size // capacity.passes), chances, random)
         inputs = builder.gather(rows, random, capacity.input_noise)
         shape = steps, architecture.networks, options.batch_size
         picks = draw_by(np.cumsum(sampler.importance(rows, inputs), dtype=float), int(np.prod(shape)), random)
-        demand = rows.at(builder.history.demand, rows.day) / inputs.anchor.error
-        pace = Pace(rate, capacity.weight_decay, 0.5 / steps)
+        demand = rows.at(builder.history.demand, rows.day) / inputs.base.scale
+        adam = AdamSettings(rate, capacity.weight_decay, 0.5 / steps)
         batches = random.permutation(picks).reshape(shape)
-        state, loss = descend(architecture, state, untrained.feed(inputs), demand, batches, pace)
+        state, loss = run_epoch(architecture, state, untrained.feed(inputs), demand, batches, adam)
         checked = validate(state.average) if validating else None
         epochs.append(Epoch(number=len(epochs) + 1, learning_rate=rate, loss=loss, validation_loss=checked))
         if on_epoch:
             on_epoch(epochs[-1])
         return state
 
-    odds, lowest, best_number = earlier.odds(options.special_day_boost, _AGE_HALF_LIFE), np.inf, 0
+    chances, lowest, best_number = earlier.cumulative_weights(options.special_day_boost, _AGE_HALF_LIFE), np.inf, 0
     for number in range(options.epochs):
-        state = run(state, earlier, odds, options.learning_rate * options.learning_rate_decay**number, True)
+        state = run(state, earlier, chances, options.learning_rate * options.learning_rate_decay**number, True)
         checked = epochs[-1].validation_loss or 0.0
         if checked <= lowest * (1 + _TOLERANCE):
             best = state
@@ -98,11 +104,13 @@ def train(builder: InputBuilder, settings: Settings, on_epoch: OnEpoch | None = 
             break
     state = best
     if options.final_fit:
-        odds = everything.odds(options.special_day_boost, _FINAL_AGE_HALF_LIFE)
+        chances = everything.cumulative_weights(options.special_day_boost, _FINAL_AGE_HALF_LIFE)
         for factor in _FINAL_RATES:
-            state = run(state, everything, odds, options.learning_rate * factor, False)
-    share = trusted_share(partial(validate, best.average), len(everything), later.day) if prior else 1
-    final, checked_on = (replace(untrained, weights=scaled(architecture, end.average, share)) for end in (state, best))
+            state = run(state, everything, chances, options.learning_rate * factor, False)
+    shrinkage = shrinkage_factor(partial(validate, best.average), len(everything), later.day) if prior else 1
+    final, checked_on = (
+        replace(untrained, weights=scaled(architecture, end.average, shrinkage)) for end in (state, best)
+    )
     return Trained(final, checked_on, start, epochs)
 
 
@@ -112,7 +120,7 @@ def _architecture(builder: InputBuilder, settings: Settings, width: int) -> Arch
         alphas=tuple(alphas_of(settings.all_levels)),
         window=settings.features.window,
         dense=builder.gather(Rows(one - 1, one - 1, one)).dense.shape[1],
-        # Spare rows keep the architecture, and with it TensorFlow's trace, when a refit meets a few new names.
+        # Spare rows let a refit with a few new names keep the same architecture, and so reuse TensorFlow's trace.
         vocabularies=tuple(2 ** max(len(category.values).bit_length(), 5) for category in embedded),
         embedding_weights=tuple(settings.features.weight(category.group) for category in embedded),
         tuned_words=sum(category.group == "words" for category in embedded),
@@ -127,11 +135,11 @@ def _architecture(builder: InputBuilder, settings: Settings, width: int) -> Arch
 
 def _validator(builder: InputBuilder, stacks: Stacks, sampler: Sampler, rows: Rows) -> Callable[..., float]:
     inputs = builder.gather(rows)
-    demand = rows.at(builder.history.demand, rows.day) / inputs.anchor.error
+    demand = rows.at(builder.history.demand, rows.day) / inputs.base.scale
     feed, importance = stacks.feed(inputs), sampler.importance(rows, inputs)
 
-    def validate(weights: np.ndarray, share: float = 1) -> float:
-        quantiles = predict_quantiles(stacks.architecture, scaled(stacks.architecture, weights, share), feed)
+    def validate(weights: np.ndarray, shrinkage: float = 1) -> float:
+        quantiles = predict_quantiles(stacks.architecture, scaled(stacks.architecture, weights, shrinkage), feed)
         losses = asymmetric_loss(demand[:, None], quantiles, np.array(stacks.architecture.alphas)).mean(axis=1)
         return float(np.average(losses, weights=importance))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.data.writing import atomic_path
-from pipeline.model.descent import load_tensorflow
+from pipeline.model.optimiser import load_tensorflow
 from pipeline.model.prior import SHIPPED
 from pipeline.pretraining.corpus import Corpus, corpus_of, joined
 from pipeline.pretraining.pretrain import pretrain
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     load_tensorflow()
     report = partial(print, flush=True)
     prior = pretrain(corpus, held_out, options.steps, options.blocks, options.width, options.seed, report)
-    with atomic_path(options.out) as draft, draft.open("wb") as file:
+    with atomic_path(options.out) as temporary, temporary.open("wb") as file:
         np.savez(file, allow_pickle=False, **prior.arrays())
     print(f"{len(prior.weights):,} weights in {options.out}")
 

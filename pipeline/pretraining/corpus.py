@@ -9,24 +9,27 @@ from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.encoding import Encoding, fit_block
 from pipeline.features.history import TINY
 from pipeline.features.inputs import InputBuilder
-from pipeline.features.rows import Rows, seasonal_anchor
-from pipeline.model.prior import anchored, universal_inputs
+from pipeline.features.rows import Rows, seasonal_base
+from pipeline.model.prior import base_columns, universal_inputs
 from pipeline.pretraining.shops import simulate
 from pipeline.settings import DEFAULT_HORIZON, MAX_HORIZON, Settings
 from pipeline.settings.model import Calendar
 
-# The days that a shop spans, and the share of shops. Early cutoffs make young shops of the long ones too.
+# The range of a shop's length in days, and the share of shops in it. Early cutoffs of long shops also give young ones.
 _SPANS = [((18, 50), 0.27), ((50, 140), 0.2), ((140, 480), 0.13), ((480, 1000), 0.22), ((1000, 1800), 0.18)]
 _ROWS_A_CELL, _MOST_ROWS = 1.2, 600  # of one shop
 _CANDIDATES = 12  # for each row kept
-_LARGEST_TARGET = 200  # errors. Beyond it only the loss that is reported would change.
+_LARGEST_TARGET = 200  # in units of the scale; a larger target would change only the loss that is reported
 _SETTINGS = Settings(horizon=MAX_HORIZON, calendar=Calendar(public_holidays=False))
 _OPTIONAL_GROUPS = ("weekday", "season", "last_year", "calendar")  # the settings can exclude them
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """By row: the window and then the `columns` in `inputs`; the anchor, the standout and the demand in `targets`."""
+    """Training rows. `inputs` holds the window and then the `columns`.
+
+    `targets` holds the two columns of the base forecast, the proven effect and the demand.
+    """
 
     columns: dict[str, int]
     inputs: np.ndarray
@@ -50,7 +53,7 @@ def _rows_of_shop(random: np.random.Generator) -> Corpus:
     settings = _SETTINGS.model_copy(update={"known_ahead": tuple(tables.sales.columns[4:])})
     panel = build_panel(tables, settings)
     blocks = [fit_block(block, panel, settings.features) for block in UNIVERSAL]
-    # Runs of zeros stay in, even those that end: a forecast from within one must be learnt too.
+    # Runs of zeros are not skipped as off sale, because the network must also learn to forecast from within one.
     builder = InputBuilder(panel, Encoding(blocks=blocks, trading_curve=None, pretrained=True), settings.features)
     rows = _draw_rows(builder, random)
     if not len(rows):
@@ -60,13 +63,13 @@ def _rows_of_shop(random: np.random.Generator) -> Corpus:
     if excluded := [group for group in _OPTIONAL_GROUPS if random.random() < 0.02]:
         builder.blocks = [block for block in builder.blocks if block.group not in excluded]
         inputs = builder.gather(rows, random)
-    demand = np.minimum(rows.at(builder.history.demand, rows.day) / inputs.anchor.error, _LARGEST_TARGET)
+    demand = np.minimum(rows.at(builder.history.demand, rows.day) / inputs.base.scale, _LARGEST_TARGET)
     values = np.column_stack(universal_inputs(inputs, columns)).astype(np.float16)
-    return Corpus(columns, values, np.column_stack([anchored(inputs.anchor), inputs.standout, demand]))
+    return Corpus(columns, values, np.column_stack([base_columns(inputs.base), inputs.proven_effect, demand]))
 
 
 def _draw_rows(builder: InputBuilder, random: np.random.Generator) -> Rows:
-    """Anomalous days are among them: a slump or a surge must be forecast too."""
+    """Draws one shop's rows. They include anomalous days, since a slump or a surge must be forecast too."""
     history = builder.history
     series, day = np.nonzero(history.seen & ~history.shut & ~builder.past.idle)
     count = min(int(_ROWS_A_CELL * len(day)), _MOST_ROWS)
@@ -75,21 +78,23 @@ def _draw_rows(builder: InputBuilder, random: np.random.Generator) -> Rows:
     horizon = random.integers(1, longest + 1)
     rows = Rows(series[cells], day[cells] - horizon, horizon)
     rows = rows[(rows.at(history.levels[90], rows.cutoff) > 0) & ~rows.at(history.shut, rows.cutoff)]
-    return rows[np.argsort(random.exponential(size=len(rows)) / _odds(builder, rows))[: min(count, len(rows) // 8)]]
+    return rows[
+        np.argsort(random.exponential(size=len(rows)) / _sampling_weights(builder, rows))[: min(count, len(rows) // 8)]
+    ]
 
 
-def _odds(builder: InputBuilder, rows: Rows) -> np.ndarray:
+def _sampling_weights(builder: InputBuilder, rows: Rows) -> np.ndarray:
     """Rare kinds of row are drawn more often, and so are busy days. None is chosen by its own outcome."""
     history, past, cutoff = builder.history, builder.past, rows.cutoff
-    store, anchor = builder.panel.store_of[rows.series], seasonal_anchor(history, rows)
-    noise = anchor.error / anchor.size
+    store, base = builder.panel.store_of[rows.series], seasonal_base(history, rows)
+    noise = base.scale / base.magnitude
     special = past.feast[store, rows.day] * 1.0 + (np.abs(builder.panel.special.days_to_event[store, rows.day]) <= 1)
     early = rows.at(history.days_seen, cutoff) < 28
-    anniversaries = (past.almanac.same_date[0, rows.day], past.almanac.same_occasion[0, rows.day])
-    peak = np.abs(rows.at(past.hindsight.excess, np.stack(anniversaries))).max(axis=0) / noise
+    anniversaries = (past.date_parts.same_date[0, rows.day], past.date_parts.same_occasion[0, rows.day])
+    peak = np.abs(rows.at(past.day_effects.excess, np.stack(anniversaries))).max(axis=0) / noise
     step = np.abs(rows.at(history.levels[4], cutoff) - rows.at(history.levels[28], cutoff)) / (
-        anchor.level * noise + TINY
+        base.level * noise + TINY
     )
     rarity = special + 1.5 * early + np.clip(peak - 4, 0, 12) + np.clip(4 * (step - 1), 0, 6)
-    busy = anchor.error / rows.at(history.usual_error, cutoff)
+    busy = base.scale / rows.at(history.long_run_scale, cutoff)
     return (1 + rarity) * np.where(rows.day > 380, 3, 1) * np.clip(busy, 0.2, 2)

@@ -7,9 +7,9 @@ import numpy as np
 
 from pipeline.features.blocks import UNIVERSAL
 from pipeline.features.inputs import UNIVERSAL_WINDOW
-from pipeline.model.descent import Descent, Pace, descend
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import Architecture, Feed, initial_weights, predict_quantiles
+from pipeline.model.optimiser import AdamSettings, AdamState, run_epoch
 from pipeline.model.prior import Prior, prior_feed
 from pipeline.pretraining.corpus import Corpus
 from pipeline.quantiles import alphas_of
@@ -39,16 +39,18 @@ def pretrain(
         adapts=True,
     )
     random, rounds = np.random.default_rng(seed), -(-steps // _STEPS_A_ROUND)
-    state = Descent.start(initial_weights(architecture, random))
+    state = AdamState.start(initial_weights(architecture, random))
     rows = _STEPS_A_ROUND * _BATCH
-    exact = sum(corpus.columns[block.name] for block in takewhile(lambda block: not block.blur, UNIVERSAL))
+    exact = sum(corpus.columns[block.name] for block in takewhile(lambda block: not block.jitter, UNIVERSAL))
     batches = np.arange(rows).reshape(-1, 1, _BATCH)
     for number in range(rounds):
         rate = _RATE * min((number + 1) / _WARM_ROUNDS, 1) * (1 - number / rounds)
         feed, demand = _feed(architecture, corpus, random.integers(len(corpus.inputs), size=rows))
-        blurred = feed.dense[:, exact:]
-        blurred += (random.random(blurred.shape, np.float32) - 0.5) * (_NOISE * 12**0.5)
-        state, loss = descend(architecture, state, feed, demand, batches, Pace(rate, _DECAY, 20 / max(steps, 20)))
+        jittered = feed.dense[:, exact:]
+        jittered += (random.random(jittered.shape, np.float32) - 0.5) * (_NOISE * 12**0.5)
+        state, loss = run_epoch(
+            architecture, state, feed, demand, batches, AdamSettings(rate, _DECAY, 20 / max(steps, 20))
+        )
         if (rounds - 1 - number) % -(-rounds // _REPORTS) == 0:
             feed, demand = _feed(architecture, held_out, np.arange(len(held_out.inputs)))
             quantiles = predict_quantiles(architecture, state.average, feed)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.tables import Tables
-from pipeline.features.almanac import Almanac
-from pipeline.pretraining import rhythms, surprises
+from pipeline.features.date_parts import DateParts
+from pipeline.pretraining import seasonality, shocks
 from pipeline.pretraining.occasions import Occasions, occasions
 from pipeline.pretraining.plans import plans
 from pipeline.pretraining.world import World
@@ -16,11 +16,13 @@ _MOST_CELLS = 16_000  # series times days: many small shops teach more than a fe
 def simulate(random: np.random.Generator, days: int) -> Tables:
     """Sales over about `days` days. Further columns of the sales are known ahead."""
     world = _world(random, days)
-    week, season = rhythms.week(world), rhythms.year(world)
+    week, season = seasonality.week(world), seasonality.year(world)
     special, (planned, columns) = occasions(world, week), plans(world)
-    of_weather, weather = surprises.weather(world)
-    effect = season + rhythms.weekly_effect(world, week, season) + rhythms.paydays(world) + special.effect + planned
-    effect += surprises.drift(world) + surprises.steps(world) + of_weather + surprises.luck(world)
+    of_weather, weather = shocks.weather(world)
+    effect = (
+        season + seasonality.weekly_effect(world, week, season) + seasonality.paydays(world) + special.effect + planned
+    )
+    effect += shocks.drift(world) + shocks.steps(world) + of_weather + shocks.daily_noise(world)
     listed, novelty = _lifetimes(world)
     sales = _sales(world, np.exp((effect + novelty).clip(-5, 4)) * _on_offer(world))
     shut = _closures(world, special)
@@ -34,7 +36,7 @@ def simulate(random: np.random.Generator, days: int) -> Tables:
         for key in ("store", "product")
     }
     values = {name: values[written] for name, values in ({"sales": sales} | columns).items()}
-    dates = world.almanac.dates.astype("datetime64[us]")
+    dates = world.date_parts.dates.astype("datetime64[us]")
     return Tables(
         sales=pd.DataFrame({"date": dates[day]} | ids | values),
         weather=pd.DataFrame({"date": dates} | weather) if weather else None,
@@ -49,26 +51,26 @@ def _world(random: np.random.Generator, days: int) -> World:
         stores, products = (-(-2 * count // 3) - (count == 2) for count in (stores, products))
     first = np.datetime64("2001-01-01") + random.integers(28 * 365)
     totals = bool(products == 1 and random.random() < 0.8)
-    restless = float(np.exp(random.normal(-0.75, 0.65) if totals else random.normal(-0.25, 0.5)))
-    return World(random, Almanac(first + np.arange(days)), stores, products, totals, restless)
+    volatility = float(np.exp(random.normal(-0.75, 0.65) if totals else random.normal(-0.25, 0.5)))
+    return World(random, DateParts(first + np.arange(days)), stores, products, totals, volatility)
 
 
 def _sales(world: World, relative: np.ndarray) -> np.ndarray:
     """Customers come at random and buy one or a few. A store's total is mostly counted in money or in receipts."""
     random, totals = world.random, world.totals
-    typical = world.around(400, 1.5) if totals else world.around(9, 1.45)
-    customers = typical * np.exp(world.around(0.9, 0.3) * world.normal("product") * (world.products > 1))
+    typical = world.lognormal(400, 1.5) if totals else world.lognormal(9, 1.45)
+    customers = typical * np.exp(world.lognormal(0.9, 0.3) * world.normal("product") * (world.products > 1))
     customers = np.maximum(customers * np.exp(0.45 * world.normal("store") + 0.25 * world.normal("series")), 0.04)
     buyers = random.poisson(customers * relative)
     if world.chance(0.7 if totals else 0.15):  # money, or weight
-        evenness = world.around(1.5, 0.7)
-        sales = np.round(random.gamma(buyers * evenness, world.around(6, 1.2) / evenness), random.choice([0, 2, 2]))
+        evenness = world.lognormal(1.5, 0.7)
+        sales = np.round(random.gamma(buyers * evenness, world.lognormal(6, 1.2) / evenness), random.choice([0, 2, 2]))
     else:
-        extra = world.around(0.2, 1) * np.exp(0.7 * world.normal("product")) * world.chance(0.75)
+        extra = world.lognormal(0.2, 1) * np.exp(0.7 * world.normal("product")) * world.chance(0.75)
         sales = (buyers + random.poisson(random.gamma(0.7 * buyers, extra / 0.7))).astype(float)
     usual = sales.mean(axis=1, keepdims=True)
     if world.chance(0.2 if totals else 0.45):  # bulk orders, of which the rarer are the larger
-        rate, size = (world.around(0.006, 1), 0.2) if world.chance(0.6) else (0.5 / min(world.days, 250), 1.8)
+        rate, size = (world.lognormal(0.006, 1), 0.2) if world.chance(0.6) else (0.5 / min(world.days, 250), 1.8)
         ordered = random.random(sales.shape) < rate
         sales[ordered] += np.ceil((usual + 1) * np.exp(random.normal(size, 0.9, sales.shape)))[ordered]
     if world.chance(0.04):  # standing orders, which seldom change
@@ -89,29 +91,29 @@ def _lifetimes(world: World) -> tuple[np.ndarray, np.ndarray]:
         begins = world.random.integers(world.days, size=(world.groups(scope), 1))[world.member_of(scope)]
         start, new = np.maximum(start, late * begins), new | late
     start[0] = 0
-    fading = np.exp(-np.maximum(day - start, 0) / world.around(14, 0.9))
-    return day >= start, new * (0.4 * world.related() - 0.1) * fading
+    fading = np.exp(-np.maximum(day - start, 0) / world.lognormal(14, 0.9))
+    return day >= start, new * (0.4 * world.correlated() - 0.1) * fading
 
 
 def _on_offer(world: World) -> np.ndarray:
     """[series, day]: products run out, leave the menu for a while or for good, or keep to weekdays or a season."""
     offered = np.ones((world.series, world.days), bool)
     if world.products > 1 and world.chance(0.5):
-        offered &= world.spells("series", world.around(0.8, 1), 2, 1) == 0
-        offered &= world.spells("product", world.around(0.15, 1), 50, 1) == 0
+        offered &= world.spells("series", world.lognormal(0.8, 1), 2, 1) == 0
+        offered &= world.spells("product", world.lognormal(0.15, 1), 50, 1) == 0
     if world.products > 1 and world.chance(0.15):
         made = world.normal("product", 7) > np.array([0.5, 0.5, 0.5, 0.5, 0, -1, -0.5])
-        offered &= made[:, world.almanac.weekday] | ~world.some("product", 0.2)
+        offered &= made[:, world.date_parts.weekday] | ~world.some("product", 0.2)
     if world.products > 1 and world.chance(0.2):
-        slip = world.random.uniform(0, 8) * world.wander("product", 200)
-        phase = (world.almanac.dates.astype(int) + slip) / 365.25 + world.normal("product")
+        slip = world.random.uniform(0, 8) * world.autoregression("product", 200)
+        phase = (world.date_parts.dates.astype(int) + slip) / 365.25 + world.normal("product")
         offered &= (phase % 1 < world.random.uniform(0.15, 0.7)) | ~world.some("product", 0.3)
     return offered
 
 
 def _closures(world: World, special: Occasions) -> np.ndarray:
     """[series, day]: rest days, holidays and breaks. Some owners declare them in the calendar."""
-    weekday, shut = world.almanac.weekday, special.shut
+    weekday, shut = world.date_parts.weekday, special.shut
     if world.chance(0.4):
         resting = [[6], [6], [6], [0], [0], [5, 6], [0, 6], [0, 1], [2], [1], [0, 1, 2, 4, 6]][
             world.random.integers(11)
@@ -119,7 +121,7 @@ def _closures(world: World, special: Occasions) -> np.ndarray:
         kept = world.spells("store", 0.3, 40) == 0
         shut = shut | np.isin(weekday, resting) & world.some("store", world.random.choice([1, 0.8])) & kept
     if world.chance(0.5):
-        shut = shut | (world.spells("store", 0.5, 10) > 0) | (world.spells("store", world.around(1, 1), 1, 0.3) > 0)
+        shut = shut | (world.spells("store", 0.5, 10) > 0) | (world.spells("store", world.lognormal(1, 1), 1, 0.3) > 0)
     if world.chance(0.2):  # a refit, a lockdown or a season off
         shut = shut | (world.spells("store", 0.6, 70) > 0)
     if world.stores <= 4 and world.chance(0.15):

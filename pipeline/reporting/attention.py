@@ -13,7 +13,7 @@ from pipeline.data.tables import id_columns
 from pipeline.evaluation.metrics import levels_of
 from pipeline.evaluation.track_record import TrackRecord
 from pipeline.reporting.evaluation import Evaluation
-from pipeline.reporting.outlook import Outlook
+from pipeline.reporting.forecast_output import ForecastOutput
 from pipeline.reporting.symptoms import symptoms_of
 from pipeline.reporting.wording import amount, count, day, main_level
 from pipeline.settings import Settings
@@ -51,12 +51,12 @@ def find_attention(
     panel: AnyPanel,
     settings: Settings,
     evaluation: Evaluation | None,
-    outlook: Outlook | None,
+    forecast: ForecastOutput | None,
     issued: TrackRecord | None,
 ) -> Attention:
     level = main_level(settings.levels)
     title = "Looking for series that need attention"
-    parts = panel.map(title, partial(symptoms_of, level), outlook.parts if outlook else {})
+    parts = panel.map(title, partial(symptoms_of, level), forecast.parts if forecast else {})
     symptoms = pd.concat(own.set_axis(panel.positions[number]) for number, (own, _) in parts.items()).sort_index()
     recent = panel.gather({number: sales for number, (_, sales) in parts.items()})
     new = _new(panel, symptoms)

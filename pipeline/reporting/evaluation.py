@@ -13,7 +13,7 @@ from pipeline.decisions.orders import order_terms
 from pipeline.decisions.outcomes import compare_rules
 from pipeline.decisions.totals import Totals
 from pipeline.errors import InputError
-from pipeline.evaluation.backtest import Backtest, Tested
+from pipeline.evaluation.backtest import Backtest, BacktestPart
 from pipeline.evaluation.closures import closure_scores, merge_store_days, sum_closures
 from pipeline.evaluation.metrics import Period, headline_of, summarise_sums
 from pipeline.parallel import each
@@ -148,7 +148,7 @@ def _scorer(panel: AnyPanel, settings: Settings, backtest: Backtest) -> tuple[Sc
     return Scorer(settings, period, recorded["cutoff"].min(), sold_out > 0, terms, totals, panel.keep), sold_out
 
 
-def _days_of(part: Kept[Tested]) -> pd.DataFrame:
+def _days_of(part: Kept[BacktestPart]) -> pd.DataFrame:
     """For each day that was forecast: how many `rows` it has, and how many of them can be `scored` or `sold_out`."""
     tested, by = part.load(), ["cutoff", "date", "horizon"]
     counts = tested.rows.groupby(by).agg(

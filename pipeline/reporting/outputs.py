@@ -7,8 +7,8 @@ from typing import Any
 
 from pipeline.data.writing import atomic_path, write_csv
 from pipeline.reporting.evaluation import Evaluation, evaluate
+from pipeline.reporting.forecast_output import ForecastOutput, with_orders_and_totals
 from pipeline.reporting.metrics_file import write_metrics
-from pipeline.reporting.outlook import Outlook, look_ahead
 from pipeline.reporting.page import render_page
 from pipeline.reporting.results import Results
 from pipeline.reporting.selection import select
@@ -19,13 +19,13 @@ from pipeline.reporting.wording import series_labels
 
 __all__ = [
     "Evaluation",
-    "Outlook",
+    "ForecastOutput",
     "Results",
     "evaluate",
-    "look_ahead",
     "metrics_of",
     "published",
     "summary",
+    "with_orders_and_totals",
     "write_forecasts",
     "write_outputs",
 ]
@@ -35,7 +35,7 @@ def write_outputs(results: Results, out: Path) -> list[Path]:
     """Writes each file whole or not at all, and returns their paths."""
     from pipeline.reporting.charts import coverage_chart, fan_chart  # matplotlib is slow to import
 
-    evaluation, outlook, settings, keep = results.evaluation, results.outlook, results.settings, results.panel.keep
+    evaluation, forecast, settings, keep = results.evaluation, results.forecast, results.settings, results.panel.keep
     files: dict[str, Callable[[Path], None]] = {}
     if evaluation:
         files["backtest.csv"] = partial(
@@ -44,9 +44,9 @@ def write_outputs(results: Results, out: Path) -> list[Path]:
         files["anomalies.csv"] = partial(write_csv, evaluation.backtest.anomalies)
         files["metrics.json"] = partial(write_metrics, metrics_of(results))
         files["coverage.png"] = partial(_write_bytes, coverage_chart(evaluation))
-    if outlook:
-        files["forecast.csv"] = partial(write_table, outlook.parts.values(), keep, settings)
-        files["totals.csv"] = partial(write_table, outlook.totals, keep, settings)
+    if forecast:
+        files["forecast.csv"] = partial(write_table, forecast.parts.values(), keep, settings)
+        files["totals.csv"] = partial(write_table, forecast.totals, keep, settings)
     if results.attention:
         files["attention.csv"] = partial(write_csv, results.attention.table(results.panel))
     selection = select(results)

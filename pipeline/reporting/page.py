@@ -19,13 +19,13 @@ from pipeline.reporting.understood import leading_notes, understand
 
 def render_page(results: Results, selection: Selection, timeline: Timeline, fan_chart: bytes) -> str:
     """The PNG `fan_chart` stands in for the series picker where scripts do not run."""
-    evaluation, outlook = results.evaluation, results.outlook
+    evaluation, forecast = results.evaluation, results.forecast
     level, attention = wording.main_level(results.settings.levels), results.attention
     page = _environment().get_template("report.html")
     return page.render(
         results=results,
         evaluation=evaluation,
-        outlook=outlook,
+        forecast=forecast,
         selection=selection,
         labels=wording.series_labels(selection.panel),
         store_names=wording.names_of(selection.panel, "store"),
@@ -38,7 +38,7 @@ def render_page(results: Results, selection: Selection, timeline: Timeline, fan_
         last_sale=results.panel.date_of(results.panel.last_recorded_day),
         levels=results.settings.levels,
         level=level,
-        plans=store_plans(selection, level, timeline.decimals) if outlook else [],
+        plans=store_plans(selection, level, timeline.decimals) if forecast else [],
         explorer=explorer_data(selection, timeline, evaluation),
         fan_chart=base64.b64encode(fan_chart).decode(),
         worst=[] if selection.worst is None else selection.located(selection.worst).to_dict("records"),

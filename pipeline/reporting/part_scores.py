@@ -10,7 +10,7 @@ from pipeline.data.shared_stores import own_and_shared
 from pipeline.decisions.orders import ordered_on, terms_of_rows
 from pipeline.decisions.outcomes import sum_outcomes
 from pipeline.decisions.totals import ALL_PRODUCTS, Totals
-from pipeline.evaluation.backtest import Tested
+from pipeline.evaluation.backtest import BacktestPart
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.closures import store_days, sum_closures
 from pipeline.evaluation.discontinued import discontinued, without_idle_days
@@ -55,12 +55,12 @@ class Scorer:
     totals: Totals
     keep: Keep
 
-    def score_slices(self, groupings: list[str], panel: Panel, part: Kept[Tested] | None) -> Sums:
+    def score_slices(self, groupings: list[str], panel: Panel, part: Kept[BacktestPart] | None) -> Sums:
         if part is None or (tested := part.load()).rows.empty:
             return {}
         return _sums(self._scores(panel, tested, baseline_for(panel, self.settings, tested.rows)), groupings)
 
-    def score_part(self, groupings: list[str], panel: Panel, part: Kept[Tested] | None) -> PartScores | None:
+    def score_part(self, groupings: list[str], panel: Panel, part: Kept[BacktestPart] | None) -> PartScores | None:
         if part is None:
             return None
         tested = part.load()
@@ -93,7 +93,7 @@ class Scorer:
         kinds = together.map({True: "store", False: "series"}).astype("str")
         return sum_scores(scores.assign(of=kinds, days=totals["days"]), ["of", "days"])
 
-    def _scores(self, panel: Panel, tested: Tested, baseline: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def _scores(self, panel: Panel, tested: BacktestPart, baseline: pd.DataFrame) -> dict[str, pd.DataFrame]:
         scale, weeks = row_scales(panel, tested.rows, self.first_cutoff), (tested.rows["horizon"] + 6) // 7
         return {
             name: score_rows(rows, self.settings.levels, scale, self.sell_outs).assign(weeks_ahead=weeks)

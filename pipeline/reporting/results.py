@@ -11,7 +11,7 @@ from pipeline.decisions.orders import order_warnings
 from pipeline.evaluation.track_record import TrackRecord
 from pipeline.reporting.attention import Attention, find_attention
 from pipeline.reporting.evaluation import Evaluation
-from pipeline.reporting.outlook import Outlook
+from pipeline.reporting.forecast_output import ForecastOutput
 from pipeline.settings import Settings
 
 
@@ -21,7 +21,7 @@ class Results:
     panel: AnyPanel
     settings: Settings
     evaluation: Evaluation | None = None
-    outlook: Outlook | None = None
+    forecast: ForecastOutput | None = None
     issued: TrackRecord | None = None
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
@@ -35,7 +35,7 @@ class Results:
     @cached_property
     def weather_note(self) -> str:
         """Empty unless the forecast reaches beyond the weather. It is no warning, as there is nothing to mend."""
-        beyond = self.outlook and self.outlook.horizon > WEATHER_DAYS
+        beyond = self.forecast and self.forecast.horizon > WEATHER_DAYS
         if not (beyond and self.settings.features.weight("weather") and self.panel.excerpt.weather.columns):
             return ""
         return f"Weather counts for the first {WEATHER_DAYS} days only. Later days are forecast without it."
@@ -45,4 +45,4 @@ class Results:
         """None where the series are few enough to look through."""
         if len(self.panel.series) <= self.settings.report.few_series:
             return None
-        return find_attention(self.panel, self.settings, self.evaluation, self.outlook, self.issued)
+        return find_attention(self.panel, self.settings, self.evaluation, self.forecast, self.issued)

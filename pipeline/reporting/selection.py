@@ -42,7 +42,7 @@ class Selection:
 
 
 def select(results: Results) -> Selection:
-    chain, settings, evaluation, outlook = results.panel, results.settings, results.evaluation, results.outlook
+    chain, settings, evaluation, forecast = results.panel, results.settings, results.evaluation, results.forecast
     worst = worst_series(chain, evaluation) if evaluation else None
     ranked = largest = np.arange(len(chain.series))
     if results.attention and len(ranked) > settings.report.max_series:
@@ -53,7 +53,7 @@ def select(results: Results) -> Selection:
     panel, effects = _with_effects(results, ranked)
     ids, stores = panel.series[panel.keys], chain.store_of[shown]
     past = [_rows_of(ids, evaluation.parts)] if evaluation else []
-    coming = _rows_of(ids, outlook.parts.values()) if outlook else pd.DataFrame()
+    coming = _rows_of(ids, forecast.parts.values()) if forecast else pd.DataFrame()
     with_stores = pd.concat([ids, ids.assign(product=ALL_PRODUCTS)]) if "product" in ids else ids
     detect = settings.features.detect_anomalies
     return Selection(
@@ -66,7 +66,7 @@ def select(results: Results) -> Selection:
         past=[*past, *_issued(results, panel)],
         anomalies=evaluation.backtest.anomalies if evaluation else list_anomalies(panel, detect),
         coming=coming if effects is None else coming.merge(effects, how="left", on=[*panel.keys, "date"]),
-        totals=_rows_of(with_stores, outlook.totals) if outlook else pd.DataFrame(),
+        totals=_rows_of(with_stores, forecast.totals) if forecast else pd.DataFrame(),
     )
 
 
@@ -84,17 +84,17 @@ def _with_effects(results: Results, ranked: np.ndarray) -> tuple[Panel, pd.DataF
     Effects take further forecasts of whole stores, or whole products. Those that have most of the series come first.
     """
     chain, shown = results.panel, np.sort(ranked)
-    if results.outlook is None or results.outlook.explain is None:
+    if results.forecast is None or results.forecast.explain is None:
         return chain.select(shown), None
     group_of = chain.groups(split_key(chain.series))[1]
     groups = pd.Series(group_of[ranked]).value_counts(sort=False).sort_values(ascending=False, kind="stable").index
     affordable = (np.bincount(group_of)[groups].cumsum() <= results.settings.report.max_series).sum()
     wanted = np.isin(group_of, groups[: max(affordable, 1)])
     # A single part has pooled no sums for a selection to draw on, and is small enough to be forecast again.
-    drafted = np.flatnonzero(wanted | (len(chain.parts) == 1))
-    held = np.union1d(shown, drafted)
+    explained = np.flatnonzero(wanted | (len(chain.parts) == 1))
+    held = np.union1d(shown, explained)
     panel = chain.select(held)
-    effects = results.outlook.explain(panel.select(held.searchsorted(drafted)))
+    effects = results.forecast.explain(panel.select(held.searchsorted(explained)))
     return panel.select(held.searchsorted(shown)), effects[wanted[held[panel.series_of(effects)]]]
 
 

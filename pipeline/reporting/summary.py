@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
-from pipeline.reporting.outlook import Outlook
+from pipeline.reporting.forecast_output import ForecastOutput
 from pipeline.reporting.results import Results
 from pipeline.reporting.wording import amount, count, percent
 
@@ -14,8 +14,8 @@ def summary(results: Results, out: Path) -> str:
     sections = []
     if results.evaluation:
         sections += [_backtest(results.evaluation), _orders(results.evaluation)]
-    if results.outlook:
-        sections.append([*_forecast(results.outlook, results.panel.keys, out), *filter(None, [results.weather_note])])
+    if results.forecast:
+        sections.append([*_forecast(results.forecast, results.panel.keys, out), *filter(None, [results.weather_note])])
     if results.attention and (found := len(results.attention.found)):
         sections.append([f"{out / 'attention.csv'} lists {count(found, 'series')} that may need attention."])
     sections.append([f"Warning: {warning}" for warning in results.all_warnings])
@@ -59,9 +59,9 @@ def _orders(evaluation: Evaluation) -> list[str]:
     return _aligned(table if evaluation.orders["profit"].notna().any() else [row[:-1] for row in table])
 
 
-def _forecast(outlook: Outlook, keys: list[str], out: Path) -> list[str]:
-    lines = [f"The forecast for {outlook.first:%Y-%m-%d} to {outlook.last:%Y-%m-%d} is in {out / 'forecast.csv'}."]
-    if not outlook.ordered and "product" in keys:
+def _forecast(forecast: ForecastOutput, keys: list[str], out: Path) -> list[str]:
+    lines = [f"The forecast for {forecast.first:%Y-%m-%d} to {forecast.last:%Y-%m-%d} is in {out / 'forecast.csv'}."]
+    if not forecast.ordered and "product" in keys:
         lines.append("For quantities to make, give the products a price and a cost, or set orders.service_level.")
     return lines
 

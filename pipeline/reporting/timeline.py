@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.model.drafting import is_counted
+from pipeline.model.prediction import in_whole_units
 from pipeline.quantiles import published_columns
 from pipeline.reporting import wording
 from pipeline.reporting.selection import Selection
@@ -66,5 +66,5 @@ def lay_out_timeline(selection: Selection, levels: tuple[int, ...]) -> Timeline:
         sales=sales,
         sold_out=~np.isnan(grid(known, np.asarray(sell_outs))),
         bounds=bounds,
-        decimals=np.where(is_counted(panel.sales), 0, (size < 20).astype(int) + (size < 2)),
+        decimals=np.where(in_whole_units(panel.sales), 0, (size < 20).astype(int) + (size < 2)),
     )

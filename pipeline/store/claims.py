@@ -17,7 +17,7 @@ CLAIM_FORMAT = 1
 
 
 class Claim(BaseModel, frozen=True):
-    """`unattended` says that a crash would be news, and `channel` where to send it."""
+    """`unattended` says that a crash must be reported, and `channel` where to send it."""
 
     run_id: str
     command: str
@@ -44,10 +44,10 @@ def claimed(home: Path, claim: Claim) -> Iterator[None]:
     try:
         with FileLock(path.with_suffix(".lock")):
             try:
-                with atomic_path(path) as draft:
-                    draft.touch()
-                    stamp = {"format": CLAIM_FORMAT, "inode": draft.stat().st_ino}  # a copy gets another inode
-                    draft.write_text(json.dumps(stamp | claim.model_dump(mode="json")))
+                with atomic_path(path) as temporary:
+                    temporary.touch()
+                    stamp = {"format": CLAIM_FORMAT, "inode": temporary.stat().st_ino}  # a copy gets another inode
+                    temporary.write_text(json.dumps(stamp | claim.model_dump(mode="json")))
                 yield
             finally:
                 path.unlink(missing_ok=True)

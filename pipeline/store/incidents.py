@@ -78,8 +78,8 @@ def _update(home: Path, name: str, change: Callable[[list[Incident]], list[Incid
         before = open_incidents(home, name)
         if (after := change(before)) != before:
             stored = {"format": INCIDENT_FORMAT, "incidents": [incident.model_dump(mode="json") for incident in after]}
-            with atomic_path(path) as draft:
-                draft.write_text(json.dumps(stored, indent=2) + "\n")
+            with atomic_path(path) as temporary:
+                temporary.write_text(json.dumps(stored, indent=2) + "\n")
 
 
 def _path(home: Path, name: str) -> Path:

@@ -15,7 +15,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError, NewerFormatError
-from pipeline.lifecycle.versions import WITNESS_ROWS, LostModelError, Version, Versions, recipe_of
+from pipeline.lifecycle.versions import REFERENCE_ROWS, LostModelError, Version, Versions, recipe_of
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import load_forecaster
 from pipeline.tracking.client import check_name, connect
@@ -60,7 +60,7 @@ class Registry:
             self._downloaded(version, "tables") as folder,
             pq.ParquetFile(folder / "sales.parquet") as file,
         ):
-            stride = max(-(-file.metadata.num_rows // WITNESS_ROWS), 1)
+            stride = max(-(-file.metadata.num_rows // REFERENCE_ROWS), 1)
             return file.read_row_groups(range(0, file.num_row_groups, stride)).to_pandas()
         return None
 

@@ -57,7 +57,7 @@ def test_a_short_back_test_takes_the_weekdays_that_it_has(panel, quick, days, ex
 def test_the_other_rows_and_scores_are_just_as_without_the_slices(panel, settings, models, tested):
     results = [replay(panel, model, replace(fold, slice_cutoffs=())) for fold, model in models.items()]
     plain = combine(panel, settings, results)
-    assert [len(result.drafts) for result in results] == [2, 2]
+    assert [len(result.raw_forecasts) for result in results] == [2, 2]
     for table in ("rows", "uncalibrated", "forecasts"):
         pd.testing.assert_frame_equal(
             *(getattr(each.parts[0].load(), table) for each in (tested, plain)), check_exact=True

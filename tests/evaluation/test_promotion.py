@@ -51,7 +51,9 @@ def scaled(sales, factor, days, store=None):
     return Tables(sales.assign(sales=sales["sales"].mask(chosen, sales["sales"] * factor)))
 
 
-def test_a_weekly_retraining_is_tested_itself_and_needs_no_twin(tables, candidate, champion, quick, fitted_through):
+def test_a_weekly_retraining_is_tested_itself_and_needs_no_holdout_refit(
+    tables, candidate, champion, quick, fitted_through
+):
     decision = decide(tables, candidate, champion, quick)
     assert decision.promote and not decision.weak and not fitted_through
     assert decision.figures["training_candidate_loss"] != decision.figures["training_champion_loss"]

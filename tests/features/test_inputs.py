@@ -10,7 +10,7 @@ from pipeline.features.encoding import fit_encoding
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
 from pipeline.features.words import word_vector
-from pipeline.model.prior import anchored
+from pipeline.model.prior import base_columns
 from pipeline.model.sampling import Sampler
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.settings import Settings
@@ -54,8 +54,8 @@ def test_a_training_row_sees_just_what_a_forecast_from_its_cutoff_would(make_sal
     whole, cut = (inputs_of(known, rows, encoding) for known in (panel, panel.cut(panel.date_of(cutoff))))
     for part in "dense", "window":
         np.testing.assert_allclose(getattr(whole, part), getattr(cut, part), atol=2e-3)
-    np.testing.assert_allclose(anchored(whole.anchor), anchored(cut.anchor), atol=2e-3)
-    np.testing.assert_allclose(whole.standout, cut.standout, atol=2e-3)
+    np.testing.assert_allclose(base_columns(whole.base), base_columns(cut.base), atol=2e-3)
+    np.testing.assert_allclose(whole.proven_effect, cut.proven_effect, atol=2e-3)
     for name, columns in whole.universal.items():
         np.testing.assert_allclose(columns, cut.universal[name], atol=2e-3, err_msg=name)
 
@@ -92,7 +92,7 @@ def test_boosting_multiplies_the_share_of_special_days(make_sales, make_panel):
     sampler = Sampler(InputBuilder(panel, fit_encoding(panel, Features()), Features()), 0, panel.last_day, 1)
 
     def odds_of_special(boost):
-        rows = sampler.draw(100_000, sampler.odds(boost, 730), np.random.default_rng(0))
+        rows = sampler.draw(100_000, sampler.cumulative_weights(boost, 730), np.random.default_rng(0))
         share = (panel.special.event[0, rows.day] > 0).mean()
         return share / (np.abs(panel.special.days_to_event[0, rows.day]) > 1).mean()
 

@@ -103,7 +103,7 @@ def small():
 
 @pytest.fixture(scope="session")
 def make_life(tmp_path_factory, train):
-    """Its networks skip the descent, so that a fit takes milliseconds. The rules under test do not depend on it."""
+    """Its networks skip training, so that a fit takes milliseconds. The rules under test do not depend on it."""
 
     def fit(tables, settings, *arguments):
         with patch("pipeline.model.training.Sampler.spread_evenly", return_value=[]):

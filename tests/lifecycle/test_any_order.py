@@ -14,7 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from pipeline.data import writing
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
-from pipeline.lifecycle.backfilling import draft_days, finished_cutoffs, keep_days, plan_stretches
+from pipeline.lifecycle.backfilling import calibrate_and_store, finished_cutoffs, plan_stretches, raw_forecasts
 from pipeline.lifecycle.champion import find_champion
 from pipeline.lifecycle.routine import plan_day
 from pipeline.lifecycle.versions import expendable, lineage
@@ -132,7 +132,9 @@ class ShopLife(RuleBasedStateMachine):
                 life.fit(tables, settings, stretch.trained_through), tables
             )
             assert serving.model.trained_through <= stretch.cutoffs[0]
-            keep_days(life.backfilled, draft_days(tables, serving.model, settings.horizon, stretch.cutoffs), serving)
+            calibrate_and_store(
+                life.backfilled, raw_forecasts(tables, serving.model, settings.horizon, stretch.cutoffs), serving
+            )
         return wanted
 
     @rule(ago=st.integers(2, 12), crash=crashes)

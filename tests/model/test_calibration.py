@@ -10,9 +10,9 @@ from scipy.stats import norm, poisson
 
 from pipeline.errors import InputError
 from pipeline.model import calibration
-from pipeline.model.calibration import OUTCOME_DAYS, _in_order, share_below, warm_up
-from pipeline.model.draft import Draft, Drafts
+from pipeline.model.calibration import OUTCOME_DAYS, _isotonic, share_below, warm_start
 from pipeline.model.ledger import Ledger, day_number
+from pipeline.model.raw_forecast import RawForecast, RawPart
 from pipeline.quantiles import alphas_of, quantile_columns
 from pipeline.scratch import AtHand
 
@@ -25,26 +25,28 @@ USUAL = norm(100, 5).ppf(ALPHAS)
 
 def fresh_state():
     nothing = Ledger(*[np.zeros(0, int)] * 3, *[np.zeros(0, bool)] * 2, np.zeros((0, len(ALPHAS))))
-    return warm_up(LEVELS, START, IDS, nothing, np.zeros(0), np.zeros(len(IDS), bool), 1)
+    return warm_start(LEVELS, START, IDS, nothing, np.zeros(0), np.zeros(len(IDS), bool), 1)
 
 
-def draft_on(day, outcomes, horizon=3, quantiles=USUAL, counted=False):
+def raw_forecast_on(day, outcomes, horizon=3, quantiles=USUAL, whole_units=False):
     no = np.zeros((len(IDS), horizon), bool)
     recent = outcomes[:, max(day + 1 - OUTCOME_DAYS, 0) : day + 1]
     cube, cutoff = np.broadcast_to(quantiles, (*no.shape, len(ALPHAS))), START + pd.Timedelta(days=day)
-    draft = Draft(cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, 1 + no, no, no[:, 0], no[:, 0] | counted)
-    return Drafts(cutoff, IDS, LEVELS, horizon, {0: AtHand(draft)}, {0: np.arange(len(IDS))}, recent, [])
+    part = RawPart(
+        cutoff, ["store", "product"], IDS, LEVELS, cube, 9 + no, 1 + no, no, no[:, 0], no[:, 0] | whole_units
+    )
+    return RawForecast(cutoff, IDS, LEVELS, horizon, {0: AtHand(part)}, {0: np.arange(len(IDS))}, recent, [])
 
 
-def calibrate(drafts, state, rate):
-    parts, state = calibration.calibrate(drafts, state, rate)
-    return parts[0].load()[list(quantile_columns(LEVELS))].to_numpy().reshape(len(IDS), drafts.horizon, -1), state
+def calibrate(raw, state, rate):
+    parts, state = calibration.calibrate(raw, state, rate)
+    return parts[0].load()[list(quantile_columns(LEVELS))].to_numpy().reshape(len(IDS), raw.horizon, -1), state
 
 
 def track(outcomes, days, every=1, **options):
     state, issued = fresh_state(), []
     for day in range(0, days, every):
-        quantiles, state = calibrate(draft_on(day, outcomes, **options), state, 1)
+        quantiles, state = calibrate(raw_forecast_on(day, outcomes, **options), state, 1)
         issued.append(quantiles)
     return np.stack(issued, axis=1), state
 
@@ -85,7 +87,7 @@ def test_one_noisy_series_is_widened_on_its_own():
 
 def test_true_quantiles_of_mostly_zero_sales_are_left_alone():
     outcomes, truth = np.random.default_rng(0).poisson(0.5, (10, 300)), poisson(0.5).ppf(ALPHAS)
-    issued, _ = track(outcomes.astype(float), 300, quantiles=truth, counted=True)
+    issued, _ = track(outcomes.astype(float), 300, quantiles=truth, whole_units=True)
     assert (issued == truth).mean() > 0.9
     assert not issued[..., truth == 0].any()
 
@@ -98,24 +100,24 @@ def test_a_tie_counts_by_where_the_bound_lies_among_those_tied():
 def test_a_repeated_run_changes_nothing_and_a_correction_is_taken_up():
     outcomes = np.random.default_rng(0).normal(100, 10, (10, 40))
     issued, state = track(outcomes, 40)
-    repeated, same_state = calibrate(draft_on(39, outcomes), state, 1)
+    repeated, same_state = calibrate(raw_forecast_on(39, outcomes), state, 1)
     np.testing.assert_array_equal(repeated, issued[:, -1])
     assert len(same_state.ledger.day) == len(state.ledger.day)
     mistyped = np.where(np.arange(40) == 35, 1000, outcomes)
-    wrong, state = calibrate(draft_on(39, mistyped), state, 1)
+    wrong, state = calibrate(raw_forecast_on(39, mistyped), state, 1)
     assert not np.array_equal(wrong, repeated)
-    np.testing.assert_array_equal(calibrate(draft_on(39, outcomes), state, 1)[0], repeated)
+    np.testing.assert_array_equal(calibrate(raw_forecast_on(39, outcomes), state, 1)[0], repeated)
 
 
 def test_a_state_refuses_a_cutoff_before_its_own():
     with pytest.raises(InputError, match="backfill"):
-        calibrate(draft_on(0, np.ones((10, 1))), replace(fresh_state(), cutoff=START + pd.Timedelta(days=1)), 1)
+        calibrate(raw_forecast_on(0, np.ones((10, 1))), replace(fresh_state(), cutoff=START + pd.Timedelta(days=1)), 1)
 
 
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.lists(st.floats(-100, 100), min_size=3, max_size=13))
 def test_ordering_is_isotonic_regression(bounds):
-    np.testing.assert_allclose(_in_order(np.array([bounds]))[0], isotonic_regression(bounds).x, atol=1e-9)
+    np.testing.assert_allclose(_isotonic(np.array([bounds]))[0], isotonic_regression(bounds).x, atol=1e-9)
 
 
 def test_a_large_chains_series_take_turns_in_the_ledger_and_still_hold_their_coverage(monkeypatch):

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from pipeline.decisions.totals import ALL_PRODUCTS
 from pipeline.model.closures.bounds import with_chance_of_closure
 from pipeline.quantiles import alphas_of
-from pipeline.reporting.outputs import look_ahead
+from pipeline.reporting.outputs import with_orders_and_totals
 from pipeline.settings.loading import override
 
 LAST = pd.Timestamp("2023-08-29")
@@ -48,12 +48,12 @@ def test_a_rest_day_declared_open_is_forecast_like_a_day_of_trade(model, sales, 
 def test_a_store_that_is_probably_shut_makes_nothing_and_its_totals_keep_the_doubt(model, sales, make_tables, quick):
     tables = make_tables(sales[(sales["store"] == "north") | (sales["date"] < "2023-08-25")])
     settings = override(quick, {"orders.service_level": 0.98})
-    outlook = look_ahead(model.panel(tables), settings, model.predict(tables).parts, model.dependence)
-    south = outlook.parts[0].load().query("store == 'south'")
+    output = with_orders_and_totals(model.panel(tables), settings, model.predict(tables).parts, model.dependence)
+    south = output.parts[0].load().query("store == 'south'")
     assert south["closed"].all() and not south[["median", "order"]].any(axis=None)
     doubted = south.query("chance_open > 0.2")
     assert len(doubted) and (doubted["upper_80"] > 30).all()
-    totals = outlook.totals[-1].load().query("store == 'south'")
+    totals = output.totals[-1].load().query("store == 'south'")
     assert not totals["median"].any()
     daily = totals[(totals["product"] == ALL_PRODUCTS) & (totals["days"] == 1)]
     np.testing.assert_allclose(daily["upper_80"], south.groupby("date")["upper_80"].sum(), atol=1)

@@ -124,7 +124,7 @@ def test_it_lays_out_the_holidays_of_its_own_settings(make_sales, make_tables, m
     rows = model.predict(make_tables(sales)).rows
     assert set(rows.loc[rows["special"], "date"].dt.strftime("%m-%d")) == {"12-25", "12-26", "01-01"}
     with pytest.raises(ValueError, match="laid out for another model"):
-        model.draft(make_panel(sales))
+        model.predict_raw(make_panel(sales))
 
 
 def test_plans_that_end_before_the_horizon_give_one_warning(make_sales, make_tables, train, quick):

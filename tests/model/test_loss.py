@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from pipeline.model.descent import load_tensorflow
 from pipeline.model.loss import asymmetric_loss
+from pipeline.model.optimiser import load_tensorflow
 
 
 def test_values_worked_out_by_hand_in_numpy_and_tensorflow():

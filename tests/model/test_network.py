@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.model.descent import Descent, Pace, descend, load_tensorflow
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import (
     NUMPY,
@@ -15,6 +14,7 @@ from pipeline.model.network import (
     predict_quantiles,
     scaled,
 )
+from pipeline.model.optimiser import AdamSettings, AdamState, load_tensorflow, run_epoch
 from pipeline.model.prior import summarised
 
 SMALL = Architecture(
@@ -35,11 +35,11 @@ LOGARITHMIC = SMALL.model_copy(update={"logarithmic": True})
 ADAPTING = LOGARITHMIC.model_copy(update={"adapts": True})
 
 
-def random_case(architecture, seed, spread, anchor=5.0):
+def random_case(architecture, seed, spread, base=5.0):
     random = np.random.default_rng(seed)
     weights = random.normal(0, spread, len(initial_weights(architecture, random))).astype("f4")
     window, dense = (random.normal(size=(32, columns)).astype("f4") for columns in (14, 9))
-    starts = np.column_stack([np.full((32, 2), anchor), random.uniform(0.5, 1, (32, architecture.starts - 2))])
+    starts = np.column_stack([np.full((32, 2), base), random.uniform(0.5, 1, (32, architecture.starts - 2))])
     return weights, Feed(window, dense, architecture.table_rows(random.integers(3, size=(32, 2))), starts.astype("f4"))
 
 
@@ -67,9 +67,9 @@ def test_an_untrained_stack_or_no_share_of_a_trained_one_leaves_the_pretrained_f
 @pytest.mark.parametrize("architecture", [SMALL, ADAPTING])
 def test_tensorflow_trains_on_the_function_that_numpy_forecasts_with(architecture):
     load_tensorflow()
-    weights, feed = random_case(architecture, 0, 0.2, anchor=50)
+    weights, feed = random_case(architecture, 0, 0.2, base=50)
     demand, batches = np.linspace(45, 55, 32), np.tile(np.arange(32), (1, 2, 1))
-    state, loss = descend(architecture, Descent.start(weights), feed, demand, batches, Pace(0.01, 0, 1))
+    state, loss = run_epoch(architecture, AdamState.start(weights), feed, demand, batches, AdamSettings(0.01, 0, 1))
     each = forward(architecture, weights, feed, NUMPY)
     np.testing.assert_allclose(loss, asymmetric_loss(demand[:, None], each, np.array(SMALL.alphas)).mean(), rtol=1e-4)
     # Adam's first step moves every weight that has a gradient by the learning rate.

@@ -10,9 +10,9 @@ from scipy.stats import norm, poisson
 
 from pipeline.data.tables import Tables
 from pipeline.model import prior
-from pipeline.model.adaptation import trusted_share
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import scaled
+from pipeline.model.shrinkage import shrinkage_factor
 from pipeline.model.stacks import CEILING
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.quantiles import quantile_columns
@@ -57,7 +57,7 @@ def test_a_new_store_takes_the_chains_weekly_pattern_from_its_third_day(grown, m
 
 def test_the_share_follows_the_amount_of_data_until_the_held_out_days_say_otherwise():
     def share(examples, days, gain):
-        return trusted_share(lambda share: 1 - gain * share * (2 - share), examples, np.arange(days))
+        return shrinkage_factor(lambda share: 1 - gain * share * (2 - share), examples, np.arange(days))
 
     assert share(100, 3, 0.05) < 0.35 < 0.65 < share(500_000, 56, 0)
     assert share(1000, 56, 0.4) > 0.7
@@ -85,10 +85,10 @@ def test_no_bound_is_far_above_the_series_best_day_whatever_the_sales_and_the_we
     wide = pd.DataFrame(sold * 10.0 ** random.integers(-2, 6, 6), pd.date_range(end="2024-12-20", periods=days))
     sales = wide.rename(columns=str).stack().rename_axis(["date", "product"]).reset_index(name="sales")
     model = replace(model, weights=model.weights + random.normal(0, damage, len(model.weights)).astype("f4"))
-    draft = model.draft(model.panel(Tables(sales.assign(store="north")))).only
-    assert (draft.quantiles.max(axis=(1, 2)) <= CEILING * wide.max() * 1.001).all()
+    raw = model.predict_raw(model.panel(Tables(sales.assign(store="north")))).only
+    assert (raw.quantiles.max(axis=(1, 2)) <= CEILING * wide.max() * 1.001).all()
     if not damage:
-        assert (draft.medians.max(axis=1) <= 3 * wide.max()).all()
+        assert (raw.medians.max(axis=1) <= 3 * wide.max()).all()
 
 
 def test_a_stored_model_keeps_its_own_copy_when_other_weights_are_shipped(grown, train, quick, tmp_path, monkeypatch):

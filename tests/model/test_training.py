@@ -4,8 +4,8 @@ import pytest
 from scipy.stats import norm
 
 from pipeline.data.tables import Tables
-from pipeline.model.descent import compiled_epoch
 from pipeline.model.forecaster import fit
+from pipeline.model.optimiser import compiled_epoch
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 from pipeline.settings.loading import override

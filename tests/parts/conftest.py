@@ -11,7 +11,7 @@ DATES = pd.date_range(end="2024-12-18", periods=430)
 
 
 def awkward_chain(stores, products, seed=0):
-    """With all that crosses parts: shared shocks, regions, closures, late starts, newcomers, plans and weather."""
+    """With all that crosses parts: shared shocks, regions, closures, late and cold starts, plans and weather."""
     random, coming = np.random.default_rng(seed), pd.date_range(DATES[0], periods=len(DATES) + 10)
     names = [f"s{at}" for at in range(stores)], ["rye loaf", "bun", "cake", "tart", "pie", "roll", "scone"][:products]
     rows = pd.MultiIndex.from_product([*names, coming], names=["store", "product", "date"]).to_frame(index=False)

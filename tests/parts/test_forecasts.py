@@ -92,7 +92,8 @@ def test_a_selection_is_explained_as_it_is_among_all(chain, split, model):
     parts = model.panel(split(9))
     chosen = parts.select(parts.positions[0])
     ours = model.explain(chosen, pool=model.predict(split(9)).pool)
-    ours = ours[chosen.last_records[chosen.series_of(ours)] >= 0].reset_index(drop=True)  # newcomers borrow from fewer
+    # A series without sales has fewer donors in a selection.
+    ours = ours[chosen.last_records[chosen.series_of(ours)] >= 0].reset_index(drop=True)
     assert_alike(ours, ours[["store", "product", "date"]].merge(model.explain(model.panel(chain))))
 
 

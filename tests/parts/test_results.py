@@ -11,12 +11,11 @@ import pandas as pd
 import pytest
 
 from pipeline.data.laying_out import build_panel
-from pipeline.evaluation.backtest import Fold, combine, replay
-from pipeline.evaluation.backtest import Tested as Rows
+from pipeline.evaluation.backtest import BacktestPart, Fold, combine, replay
 from pipeline.evaluation.track_record import of_sample, track_record
 from pipeline.lifecycle.status import recent_scores
 from pipeline.parallel import executed_by
-from pipeline.reporting.outputs import Results, evaluate, look_ahead, write_forecasts, write_outputs
+from pipeline.reporting.outputs import Results, evaluate, with_orders_and_totals, write_forecasts, write_outputs
 from pipeline.reporting.selection import select
 from pipeline.settings.loading import override
 from pipeline.store.forecasts import ForecastStore, Origin
@@ -52,13 +51,16 @@ def both(chain, split, settings, model, store):
 
         def dealt(tested):
             tables = vars(tested[0].load()).values()
-            found = {number: Rows(*(own(rows, number) for rows in tables)) for number in panel.parts}
+            found = {number: BacktestPart(*(own(rows, number) for rows in tables)) for number in panel.parts}
             return {number: panel.keep(part) for number, part in found.items() if len(part.forecasts)}
 
         tested = replace(backtest, parts=dealt(backtest.parts), slices=(panel, dealt(backtest.slices[1])))
         coming = {number: panel.keep(own(forecast.rows, number)) for number in panel.parts}
-        outlook, issued = look_ahead(panel, settings, coming, model.dependence), track_record(store, panel, settings)
-        return Results("chain", panel, settings, evaluate(panel, settings, tested), outlook, issued)
+        output, issued = (
+            with_orders_and_totals(panel, settings, coming, model.dependence),
+            track_record(store, panel, settings),
+        )
+        return Results("chain", panel, settings, evaluate(panel, settings, tested), output, issued)
 
     with executed_by(as_on_workers):
         return results(whole), results(parts)
@@ -102,9 +104,11 @@ def test_stored_forecasts_are_written_in_order_from_their_parts(both, store, tmp
 def test_the_same_series_are_explained_whatever_the_parts(chain, split, settings, model):
     def coming(tables):
         panel, forecast = model.panel(tables), model.predict(tables)
-        outlook = look_ahead(panel, small, forecast.parts, model.dependence, partial(model.explain, pool=forecast.pool))
-        rows = select(Results("chain", panel, small, outlook=outlook)).coming
-        return rows[panel.last_records[panel.series_of(rows)] >= 0]  # newcomers borrow from fewer
+        output = with_orders_and_totals(
+            panel, small, forecast.parts, model.dependence, partial(model.explain, pool=forecast.pool)
+        )
+        rows = select(Results("chain", panel, small, forecast=output)).coming
+        return rows[panel.last_records[panel.series_of(rows)] >= 0]  # cold starts have fewer donors
 
     small = override(settings, {"report.max_series": 8})
     ours, theirs = coming(split(9)), coming(chain)

@@ -8,13 +8,13 @@ from playwright.sync_api import sync_playwright
 from scipy.special import ndtri
 
 from pipeline.data.tables import Tables
-from pipeline.evaluation.backtest import Backtest, Tested, outcomes_of
+from pipeline.evaluation.backtest import Backtest, BacktestPart, outcomes_of
 from pipeline.evaluation.track_record import TrackRecord
 from pipeline.features.anomalies import list_anomalies
 from pipeline.model.dependence import Dependence
-from pipeline.model.draft import Draft
+from pipeline.model.raw_forecast import RawPart
 from pipeline.quantiles import alphas_of
-from pipeline.reporting.outputs import Results, evaluate, look_ahead, write_outputs
+from pipeline.reporting.outputs import Results, evaluate, with_orders_and_totals, write_outputs
 from pipeline.scratch import AtHand
 from pipeline.settings import Settings
 
@@ -28,8 +28,8 @@ def known_forecast(panel, settings, cutoff):
     closed = panel.special.closed[cells]
     quantiles = (mean + np.sqrt(mean) * ndtri(alphas_of(settings.all_levels))).clip(0) * ~closed[..., None]
     to_event, unused = panel.special.days_to_event[cells], np.zeros(0)
-    draft = Draft(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, 1.0 - closed, *[unused] * 3)
-    return draft.table(quantiles.round(3))
+    raw = RawPart(cutoff, panel.keys, panel.ids, settings.all_levels, quantiles, to_event, 1.0 - closed, *[unused] * 3)
+    return raw.table(quantiles.round(3))
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +40,7 @@ def make_backtest():
         forecasts = forecasts[forecasts["date"] <= panel.cutoff]
         rows = forecasts.join(outcomes_of(panel, None, forecasts, panel.cutoff), how="inner").reset_index(drop=True)
         narrow = rows.assign(**{name: rows["median"] for name in rows if name.startswith("upper")})
-        parts, dependence = {0: AtHand(Tested(rows, narrow, forecasts))}, dict.fromkeys(cutoffs, Dependence())
+        parts, dependence = {0: AtHand(BacktestPart(rows, narrow, forecasts))}, dict.fromkeys(cutoffs, Dependence())
         return Backtest(parts, dependence, panel.cutoff, list_anomalies(panel), [], [])
 
     return make
@@ -60,7 +60,7 @@ def make_results(make_panel, make_backtest):
             panel,
             settings,
             evaluation=evaluate(panel, settings, backtest) if "backtest" in parts else None,
-            outlook=look_ahead(panel, settings, {0: AtHand(rows)}, Dependence(), lambda _: effects)
+            forecast=with_orders_and_totals(panel, settings, {0: AtHand(rows)}, Dependence(), lambda _: effects)
             if "forecast" in parts
             else None,
             issued=TrackRecord(panel, backtest.rows, list) if "issued" in parts else None,

@@ -39,7 +39,7 @@ def cafe(make_results):
 
     def make(**settings):
         results = make_results(sales, Settings(**settings), products=products, days=28)
-        rows = results.outlook.parts[0].load()
+        rows = results.forecast.parts[0].load()
         rows.loc[rows["product"].isin(GONE), rows.filter(regex="^(lower|median|upper|order)").columns] = 0
         return results
 
@@ -80,7 +80,7 @@ def test_a_slow_seller_has_its_weeks_total(visit, out):
 
 def test_a_slow_sellers_week_is_its_mean_on_the_open_days_as_far_as_the_forecast_allows(make_results):
     def week(median, upper, closed_on=()):
-        rows, totals = results.outlook.parts[0].load(), results.outlook.totals[-1].load()
+        rows, totals = results.forecast.parts[0].load(), results.forecast.totals[-1].load()
         rows.loc[rows["product"] == "Jam", "median"] = 0
         rows["closed"] = rows["date"].dt.day_of_week.isin(closed_on)
         totals.loc[totals["product"] == "Jam", ["median", "upper_80"]] = median, upper
@@ -103,7 +103,7 @@ def test_a_forecast_shorter_than_a_week_gives_slow_sellers_their_recent_week(vis
 @pytest.mark.parametrize("seed", range(5))
 def test_each_product_is_listed_once_and_none_with_something_coming_is_folded_away(cafe, seed):
     results, random = cafe(orders={"service_level": 0.5}), np.random.default_rng(seed)
-    rows = results.outlook.parts[0].load()
+    rows = results.forecast.parts[0].load()
     rows[["median", "order"]] = random.random((len(rows), 2)) < 0.04
     rows[["median", "order"]] = rows[["median", "order"]].astype(float)
     (plan,) = store_plans(select(results), 80, np.zeros(49, int))

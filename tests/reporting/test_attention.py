@@ -22,7 +22,7 @@ def results(make_results, make_sales):
     sales.loc[store.between("s03", "s10") & roll & (age < 14), "sales"] //= 2
     sales = sales[~((store == "s01") & (age < 3)) & ~((store == "s02") & roll & (age > 4))]
     results = make_results(sales, Settings(report={"max_series": 20}), days=14)
-    coming, issued = results.outlook.parts[0].load(), results.evaluation.backtest.rows
+    coming, issued = results.forecast.parts[0].load(), results.evaluation.backtest.rows
     coming.loc[(coming["store"] == "s11") & (coming["product"] == "roll"), ["lower_80", "median", "upper_80"]] *= 3
     return replace(results, issued=TrackRecord(results.panel, issued, lambda: [issued[:99], issued[99:]]))
 

@@ -5,7 +5,7 @@ from pipeline.reporting.outputs import write_outputs
 
 def test_the_page_gives_the_chance_only_where_it_is_in_doubt(visit, make_results, make_sales, tmp_path):
     results = make_results(make_sales(products=["roll"]), parts=["forecast"], days=1)
-    rows = results.outlook.parts[0].load()
+    rows = results.forecast.parts[0].load()
     chance = rows["horizon"].map({1: 0.3, 2: 0.65}).where(rows["store"] == "south").fillna(0.97)
     rows["chance_open"], rows["closed"] = chance, chance < 0.5
     write_outputs(results, tmp_path)

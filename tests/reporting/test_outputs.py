@@ -93,7 +93,7 @@ def test_the_summary_gives_coverage_gain_warnings_and_where_to_look(results, out
 
 def test_past_forecasts_are_written_like_todays(results, out, tmp_path):
     path = write_forecasts(
-        [results.outlook.parts[0].load().drop(columns="order")], results.panel, results.settings, tmp_path
+        [results.forecast.parts[0].load().drop(columns="order")], results.panel, results.settings, tmp_path
     )
     assert path.read_text() == (out / "forecast.csv").read_text()
 

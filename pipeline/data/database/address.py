@@ -35,7 +35,7 @@ class Address:
 
     @property
     def files(self) -> list[Path]:
-        """Those of an SQLite database."""
+        """The files of an SQLite database. Other databases have none."""
         return [Path(f"{self.file}{ending}") for ending in ("", "-wal", "-shm", "-journal") if self.file]
 
     def without_secrets(self, text: str) -> str:

@@ -14,7 +14,7 @@ _PLAIN = (pa.null(), pa.bool_(), pa.int64(), pa.float64(), pa.string(), pa.date3
 
 
 def column_of(values: Sequence[object]) -> pa.Array:
-    """From a driver's Python objects. In SQLite those of one column may be of any mix of types."""
+    """Makes a column from a driver's Python objects. In SQLite, one column may hold any mix of types."""
     with suppress(pa.ArrowException, OverflowError, TypeError):
         column = pa.array(values)
         if column.type in _PLAIN:
@@ -33,7 +33,7 @@ def decimals(digits: pa.Array) -> pa.Array:
 
 
 def parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
-    """With a value such as the date `infinity` they stay text, so that the reader can name its row."""
+    """If one value does not parse, such as the date `infinity`, all stay text, so the reader can name its row."""
     try:
         return texts.cast(kind)
     except pa.ArrowInvalid:
@@ -41,7 +41,7 @@ def parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
 
 
 def common_type(kinds: Collection[pa.DataType]) -> pa.DataType:
-    """Of a column whose batches have these types."""
+    """Returns the type for a column whose batches have these types."""
     distinct = set(kinds) - {pa.null()}
     if distinct == {pa.int64(), pa.float64()}:
         return pa.float64()

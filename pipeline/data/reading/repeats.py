@@ -13,27 +13,27 @@ def one_row_each(rows: pd.DataFrame, key: list[str], log: Log, remedy: str = "Ke
     shared = rows.duplicated(key, keep=False).to_numpy()
     if not shared.any():
         return rows
-    twins = rows[shared].reset_index(names="(place)")
-    groups = twins.groupby(key, dropna=False, observed=True, sort=False)
+    repeated = rows[shared].reset_index(names="(place)")
+    groups = repeated.groupby(key, dropna=False, observed=True, sort=False)
     values = [column for column in rows if column not in key]
     first = groups[["(place)", *values]].transform("first")
-    agreed = np.ones(len(twins), bool)
+    agreed = np.ones(len(repeated), bool)
     for column in values:
-        clash = (twins[column].notna() & (twins[column] != first[column])).to_numpy() & agreed
+        clash = (repeated[column].notna() & (repeated[column] != first[column])).to_numpy() & agreed
         agreed &= ~clash
-        shown = pd.Series("", twins["(place)"][clash], object)
+        shown = pd.Series("", repeated["(place)"][clash], object)
         for example, at in enumerate(np.flatnonzero(clash)[:EXAMPLES]):
-            group = twins[(first["(place)"] == first["(place)"][at]) & (twins[column] == first[column][at])]
+            group = repeated[(first["(place)"] == first["(place)"][at]) & (repeated[column] == first[column][at])]
             other = group["(place)"].iloc[0]
-            apart = other // ROWS_PER_FILE != twins["(place)"][at] // ROWS_PER_FILE
+            apart = other // ROWS_PER_FILE != repeated["(place)"][at] // ROWS_PER_FILE
             shown.iloc[example] = (
-                f"{describe(twins.loc[at, key])}: {as_text(twins[column][at])}, but "
+                f"{describe(repeated.loc[at, key])}: {as_text(repeated[column][at])}, but "
                 f"{as_text(first[column][at])} in {place_name(log.files, other, with_file=apart)}"
             )
         log.error(shown, f"rows conflict with an earlier one for the same {', '.join(key)}. {remedy}", column)
     again = (groups.cumcount() > 0).to_numpy()
-    log.warn(described(twins[again & agreed].set_index("(place)")[key]), "repeated rows were dropped.")
-    merged = twins.assign(**first[values])[~again].set_index("(place)").rename_axis(None)
+    log.warn(described(repeated[again & agreed].set_index("(place)")[key]), "repeated rows were dropped.")
+    merged = repeated.assign(**first[values])[~again].set_index("(place)").rename_axis(None)
     return pd.concat([rows[~shared], merged]).sort_index(kind="stable")
 
 

@@ -50,7 +50,7 @@ class StoreDays:
         return gaps
 
     def last_day_share(self) -> np.ndarray:
-        """Of the lowest of the same weekday in the four weeks before. A small count is too noisy to judge."""
+        """The last day's total ÷ the lowest of its weekday in the four weeks before. Small counts are not judged."""
         last = len(self._dates) - 1
         recent = np.flatnonzero(self._day >= last - 28)
         grid = np.full((len(self._calendar_of), 29), np.nan)  # [store, days before the last]
@@ -111,7 +111,7 @@ def _days(rows: pd.DataFrame, dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _medians(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Of each `values[start:stop]`, which is at most a window long."""
+    """Returns the median of each `values[start:stop]`, which is at most a window long."""
     medians = np.empty(len(starts))
     for first in range(0, len(starts), _WINDOWS_AT_ONCE):
         batch = slice(first, first + _WINDOWS_AT_ONCE)

@@ -1,8 +1,8 @@
 """The network's inputs, as named and versioned blocks. To add one, write a `Block` in a new file and list it here.
 
-A stored model names its blocks, so it is unmoved by new ones. Never change the columns of a released block: list a
-subclass with the next `version` after it, and new models will take that. A universal one then needs new pretrained
-weights too.
+A stored model names its blocks, so new blocks do not affect it. Never change the columns of a released block. Instead,
+list a subclass with the next `version` after it, and new models will use that. A new version of a universal block also
+needs new pretrained weights.
 """
 
 from pipeline.features.blocks import known_ahead
@@ -27,8 +27,8 @@ from pipeline.features.blocks.universal.weekdays import Weekday, WeeklyShape
 from pipeline.features.blocks.weather import Weather
 from pipeline.features.blocks.words import Words
 
-# A model takes one of these two lists, and then `BLOCKS`. The network relies on two places: the first input is a
-# constant, and the word vectors come last.
+# A model uses one of the first two lists, followed by `BLOCKS`. The network relies on the order: the first input must
+# be a constant, and the word vectors must come last.
 UNIVERSAL: list[type[Block]] = [
     Reach,
     Weekday,

@@ -11,16 +11,16 @@ from pydantic import BaseModel
 from pipeline.data.panel import Panel
 from pipeline.data.pooling import ALL, Exchange
 from pipeline.data.tables import ID_COLUMNS
-from pipeline.features.almanac import Almanac
-from pipeline.features.hindsight import Hindsight
+from pipeline.features.date_parts import DateParts
+from pipeline.features.day_effects import DayEffects
 from pipeline.features.history import History
-from pipeline.features.lately import Lately
 from pipeline.features.notices import Notice
 from pipeline.features.peers import Peers
-from pipeline.features.rows import Anchor, Rows
+from pipeline.features.rows import BaseForecast, Rows
 from pipeline.features.scaling import Scaler
 from pipeline.features.sell_outs import TradingCurve
 from pipeline.features.static import Descriptions, describe
+from pipeline.features.tail import Tail
 from pipeline.settings.model import FeatureGroup, Features
 
 _BUSY_STORE = 5  # sales a day. With fewer, a day without any is no sign of a closure.
@@ -35,7 +35,7 @@ class Scalers(State):
 
 
 class OnRecord(NamedTuple):
-    """What any series of any part has seen so far."""
+    """The days and the events that any series, in any part, has on record so far."""
 
     days: np.ndarray
     events: np.ndarray  # by code
@@ -51,7 +51,7 @@ class Past:
     settings: Features
     off_sale: np.ndarray  # [series, day]: zeros that the history leaves out
     exchange: Exchange
-    lately: Lately
+    tail: Tail
 
     @cached_property
     def dates(self) -> np.ndarray:
@@ -60,12 +60,12 @@ class Past:
         return first + np.arange(self.panel.last_day + 1 + self.panel.layout.reach)
 
     @cached_property
-    def almanac(self) -> Almanac:
-        return Almanac(self.dates)
+    def date_parts(self) -> DateParts:
+        return DateParts(self.dates)
 
     @property
     def weekday(self) -> np.ndarray:
-        return self.almanac.weekday
+        return self.date_parts.weekday
 
     @cached_property
     def everyone(self) -> Peers:
@@ -73,26 +73,26 @@ class Past:
 
     @cached_property
     def by_store_and_product(self) -> tuple[Peers, Peers]:
-        """Where there is only one store or only one product, such a group would be one series, so it is all."""
+        """The peers by store and by product. With only one store or one product, both are all series."""
         if 1 in map(self.panel.count, ID_COLUMNS):
             return self.everyone, self.everyone
         return Peers(self.history, self.exchange, "store"), Peers(self.history, self.exchange, "product")
 
     @cached_property
-    def hindsight(self) -> Hindsight:
-        return Hindsight(self.history, self.idle, self.off_sale, [self.everyone, self.by_store_and_product[1]])
+    def day_effects(self) -> DayEffects:
+        return DayEffects(self.history, self.idle, self.off_sale, [self.everyone, self.by_store_and_product[1]])
 
     @cached_property
     def feast(self) -> np.ndarray:
         """[store, day], to the end of the longest horizon: an event or a great feast."""
-        return (self.panel.special.event[:, : len(self.dates)] > 0) | self.almanac.great_feast
+        return (self.panel.special.event[:, : len(self.dates)] > 0) | self.date_parts.great_feast
 
     @cached_property
     def idle(self) -> np.ndarray:
-        """[series, day]: the store wrote zeros for a feast, so it was shut, as the chance of opening learns."""
+        """[series, day]: the feasts on which a busy store wrote only zeros. The chance of opening accounts for them."""
         history, exchange = self.history, self.exchange
         sold, usual = exchange.sum("store", "sold", history.demand), exchange.sum("store", "usual", history.levels[90])
-        exchange.settle(on="store")
+        exchange.sync(on="store")
         blank = (sold == 0) & self.feast[:, : self.panel.last_day + 1]
         return (blank & (usual > _BUSY_STORE))[self.panel.store_of] & history.seen
 
@@ -106,7 +106,7 @@ class Past:
         )
 
     def in_any_series(self, name: str, flags: np.ndarray) -> np.ndarray:
-        """[column] from [series, column], over all parts."""
+        """Turns [series, column] flags into [column]: whether any series of any part has the flag."""
         return self.exchange.sum(ALL, name, flags)[0] > 0
 
     @cached_property
@@ -119,34 +119,34 @@ class Batch:
     """The rows whose inputs are wanted. `random` is given only in training, and `noise` is a standard deviation."""
 
     rows: Rows
-    anchor: Anchor
-    window: np.ndarray  # [day before the cutoff, row]: how far each day was from the anchor's view of it
+    base: BaseForecast
+    window: np.ndarray  # [day before the cutoff, row]: each day's normalised residual from the base forecast
     window_days: np.ndarray  # the same shape
-    window_weight: np.ndarray  # the same shape: how far each of those days counts
+    window_weight: np.ndarray  # the same shape: the weight of each of those days
     random: np.random.Generator | None = None
     noise: float = 0
-    # Blocks add here the effects that earlier days have proved. The largest is where the pretrained stack starts.
-    standouts: list[np.ndarray] = field(default_factory=list)
+    # Blocks append the effects that earlier days have proved. The pretrained stack starts from the largest.
+    proven_effects: list[np.ndarray] = field(default_factory=list)
 
     def hidden(self, share: float = 0.1) -> np.ndarray:
-        """[row]: the training rows that must do without an input, so that its absence is learnt."""
+        """[row]: the training rows from which an input is hidden, so that the network learns to do without it."""
         count = len(self.rows)
         return np.zeros(count, bool) if self.random is None else self.random.random(count) < share
 
     @cached_property
     def unplanned(self) -> np.ndarray:
-        """[row]: those that must do without the coming values of the known-ahead columns."""
+        """[row]: the training rows from which the coming known-ahead values are hidden."""
         return self.hidden(0.04)
 
     @cached_property
     def without_weather(self) -> np.ndarray:
         return self.hidden()
 
-    def blurred(self, columns: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
-        """With noise in training. Inputs that could single out one day need it, so that none is memorised."""
-        return list(self.blur(np.array(columns, np.float32), strength)) if self.random and columns else columns
+    def jittered(self, columns: list[np.ndarray], strength: float = 1) -> list[np.ndarray]:
+        """Adds noise in training. Without it, inputs that identify a single day would let the network memorise it."""
+        return list(self.jitter(np.array(columns, np.float32), strength)) if self.random and columns else columns
 
-    def blur(self, values: np.ndarray, strength: float) -> np.ndarray:
+    def jitter(self, values: np.ndarray, strength: float) -> np.ndarray:
         if self.random is None or not strength * self.noise:
             return values
         return values + (self.random.random(values.shape, np.float32) - 0.5) * (strength * self.noise * 12**0.5)
@@ -155,17 +155,18 @@ class Batch:
 class Block(ABC):
     """Some columns of the network's input. Their number and meaning depend only on the version and the state.
 
-    The settings weigh or exclude a block by its `group`. One whose columns are in several has none, and weighs its own.
+    The settings weigh or exclude a block by its `group`. A block whose columns belong to several groups has no `group`,
+    and applies the weights itself.
     """
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
     group: ClassVar[FeatureGroup | None] = None
     state_type: ClassVar[type[State]] = State
-    # Of a universal block: how many of its first columns the shop's stack reads too, where None is all, and the
-    # strength of their input noise.
+    # For universal blocks only. `adapted` is how many of the first columns the shop's stack also reads, where None
+    # means all. `jitter` is the strength of their input noise.
     adapted: ClassVar[int | None] = None
-    blur: ClassVar[float] = 1
+    jitter: ClassVar[float] = 1
 
     @classmethod
     def fit(cls, panel: Panel, settings: Features) -> State:
@@ -173,9 +174,10 @@ class Block(ABC):
 
     @abstractmethod
     def __init__(self, past: Past, state: Any) -> None:
-        """Asks for every sum over series that the block needs, whatever the data, so that all parts keep in step.
+        """Must ask for the same sums over series whatever the data, so that all parts stay in step.
 
-        A pass that only pools the parts ends there. So tables that feed no sum are best left until they are read.
+        A pass that only pools the parts stops after this method. So compute a table here only if a sum needs it, and
+        leave the others until they are read.
         """
 
     @abstractmethod
@@ -186,17 +188,17 @@ class Block(ABC):
         """Arrays of [row] that the network looks up in its embeddings."""
         return []
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
-        """Warnings about what the model was trained with and now does without. `open_days` is [series, horizon]."""
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
+        """Warns of inputs that the model was trained with and the data now lack. `open_days` is [series, horizon]."""
         return []
 
     def groups(self) -> set[FeatureGroup]:
-        """The groups for which these data give the block something to say."""
+        """Returns the feature groups in which the block has real inputs for these data."""
         return {self.group} if self.group else set()
 
 
 def trained_series(panel: Panel) -> np.ndarray:
-    """The positions of those that have sales."""
+    """Returns the positions of the series that have sales."""
     return np.flatnonzero(~np.isnan(panel.sales).all(axis=1))
 
 

@@ -17,7 +17,7 @@ from pipeline.features.static import describe
 from pipeline.settings.model import FeatureGroup, Features, Representation
 
 _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
-# The calendar's categories: the grid that each reads, and on which day relative to the one forecast.
+# For each category of the calendar: the grid that it reads, and the day that it reads, counted from the day forecast.
 _CALENDAR = {"event": ("event", 0), "next_event": ("event", 1), "period": ("period", 0)}
 
 
@@ -85,7 +85,7 @@ class Categories(Block):
     def codes(self, batch: Batch) -> list[np.ndarray]:
         return [codes for _, codes in self._coded(batch, "embedding")]
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         attributes = [category.name for category in self.categories if category.group == "attributes"]
         warnings = absent_attributes([name for name in attributes if name not in self.past.described.labels])
         events = {name for category in self.categories if category.group == "calendar" for name in category.values}
@@ -122,7 +122,7 @@ class Categories(Block):
 
 
 def _mostly_drawn(panel: Panel, key: str) -> bool:
-    """The ids of a few sampled stores or products would teach nothing of the many others."""
+    """Whether the sample holds at least half of the stores or products. If not, their ids are not worth learning."""
     return 2 * len(panel.groups(key)[0]) >= panel.count(key)
 
 

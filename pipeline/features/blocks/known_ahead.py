@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.data.known_ahead import EVIDENCE_DAYS
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, Scalers, trained_series
-from pipeline.features.filters import delayed, fading_weekday_sum
+from pipeline.features.filters import ewm_weekday_sum, lagged
 from pipeline.features.notices import Notice, SomeDays, SomeSeries
 from pipeline.features.scaling import fit_scalers, recent_mean
 from pipeline.settings.model import FeatureGroup, Features
@@ -23,7 +23,7 @@ class KnownAhead(Block):
         return Scalers(by_column=fit_scalers({name: values[cells] for name, values in panel.known.items()}))
 
     def __init__(self, past: Past, state: Scalers) -> None:
-        self.panel, self.history, self.lately, self.scalers = past.panel, past.history, past.lately, state.by_column
+        self.panel, self.history, self.tail, self.scalers = past.panel, past.history, past.tail, state.by_column
         absent = np.broadcast_to(np.float32(np.nan), (len(past.panel.series), len(past.dates)))
         self.given = {name: past.panel.known.get(name, absent) for name in self.scalers}
         self.planned = {
@@ -33,16 +33,16 @@ class KnownAhead(Block):
 
     @cached_property
     def tables(self) -> list[tuple[np.ndarray, ...]]:
-        history, lately, tables = self.history, self.lately, list[tuple[np.ndarray, ...]]()
+        history, tail, tables = self.history, self.tail, list[tuple[np.ndarray, ...]]()
         for name, scaler in self.scalers.items():
             values = scaler.apply(self.given[name])
             so_far = values[:, : self.panel.last_day + 1]
             known, recent = ~np.isnan(so_far), recent_mean(so_far)
             # The weekly pattern already holds the part of a promotion that falls on fixed weekdays.
-            departure = np.where(known, so_far - delayed(recent, 1), 0) * history.weight
-            habit = fading_weekday_sum(departure, 20) / (fading_weekday_sum(known * history.weight, 20) + 1)
-            news = departure - delayed(habit, 7) * history.weight
-            response = lately.sum(news * history.surprise, 180) / (lately.sum(news**2, 180) + 5)
+            departure = np.where(known, so_far - lagged(recent, 1), 0) * history.weight
+            habit = ewm_weekday_sum(departure, 20) / (ewm_weekday_sum(known * history.weight, 20) + 1)
+            innovation = departure - lagged(habit, 7) * history.weight
+            response = tail.sum(innovation * history.residual, 180) / (tail.sum(innovation**2, 180) + 5)
             tables.append((values, recent, habit, response))
         return tables
 
@@ -53,19 +53,19 @@ class KnownAhead(Block):
         return batch.unplanned
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
-        rows, anchor, hidden, columns = batch.rows, batch.anchor, self.hidden(batch), []
+        rows, base, hidden, columns = batch.rows, batch.base, self.hidden(batch), []
         for values, recent, habit, response in self.tables:
             level = rows.at(recent, rows.cutoff)
             usual = level + rows.at(habit, rows.last_same_weekday)
             value, eve, latest = rows.at(values, np.stack([rows.day, rows.day - 1, rows.cutoff]))
             missing = np.isnan(value) | hidden
-            news = np.where(missing, 0, value - usual)
-            effect = news * self.lately.at(response, rows, rows.cutoff) * anchor.size / anchor.error
+            innovation = np.where(missing, 0, value - usual)
+            effect = innovation * self.tail.at(response, rows, rows.cutoff) * base.magnitude / base.scale
             changes = (0.5 * np.nan_to_num(other - level) for other in (np.where(hidden, level, eve), latest))
-            columns += [0.3 * (usual + news), 0.5 * news, effect, *changes, missing]
+            columns += [0.3 * (usual + innovation), 0.5 * innovation, effect, *changes, missing]
         return columns
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         panel, warnings, ended = self.panel, list[Notice](), dict[int, list[str]]()
         days = panel.last_day + 1 + np.arange(open_days.shape[1])
         for name in self.scalers:
@@ -96,7 +96,7 @@ class KnownAhead(Block):
 
 
 class PlannedAhead(KnownAhead):
-    """Sees no coming values where rows follow sales. Otherwise the network learns that a changed value means a sale."""
+    """Hides the coming values of a series that has rows only when it sells, where a changed value would leak a sale."""
 
     version = 2
 
@@ -104,14 +104,14 @@ class PlannedAhead(KnownAhead):
         follow, hidden = self.panel.rows_follow_sales, super().hidden(batch)
         return hidden if follow is None else hidden | batch.rows.at(follow, batch.rows.cutoff)
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         follow = self.panel.rows_follow_sales
         if follow is None or not self.scalers or not follow[:, -1].any():
-            return super().lacking(open_days)
+            return super().missing_inputs(open_days)
         unused = (
             f"sales: the coming values of {', '.join(map(repr, self.scalers))} are not used for ",
             SomeSeries.of(self.panel, np.flatnonzero(follow[:, -1])),
             f". In the last {EVIDENCE_DAYS} days their rows are missing when nothing sold, so the effect cannot be "
             "learnt. Give those days rows with sales of 0.",
         )
-        return [unused, *super().lacking(open_days & ~follow[:, -1:])]
+        return [unused, *super().missing_inputs(open_days & ~follow[:, -1:])]

@@ -34,7 +34,7 @@ class Numbers(Block):
     def columns(self, batch: Batch) -> list[np.ndarray]:
         return [values[batch.rows.series] for values in self.values.values()]
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         return absent_attributes(self.absent)
 
 

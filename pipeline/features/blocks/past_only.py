@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import delayed, fading_sum, fading_weekday_sum
+from pipeline.features.filters import ewm_sum, ewm_weekday_sum, lagged
 from pipeline.features.notices import Notice
 from pipeline.settings.model import FeatureGroup, Features
 
@@ -31,8 +31,8 @@ class PastOnly(Block):
         for name in self.names:
             values = self._values(name)
             known, departure = ~np.isnan(values), _departures(values)
-            # The added weight lets an average fade to nothing once the values stop.
-            self.tables += [fading_sum(departure, days) / (fading_sum(known, days) + 0.5) for days in _HALF_LIVES]
+            # The added weight lets an average decay to 0 once the values stop.
+            self.tables += [ewm_sum(departure, days) / (ewm_sum(known, days) + 0.5) for days in _HALF_LIVES]
             if not past.in_any_series(f"{name} lately", known[:, max(last + 1 - _STALE_DAYS, 0) : last + 1]).any():
                 self.stale.append(name)
 
@@ -48,9 +48,9 @@ class PastOnly(Block):
         if not self.names:
             return []
         rows, hidden = batch.rows, batch.hidden()
-        return batch.blurred([np.where(hidden, 0, 0.5 * rows.at(table, rows.cutoff)) for table in self.tables], 0.5)
+        return batch.jittered([np.where(hidden, 0, 0.5 * rows.at(table, rows.cutoff)) for table in self.tables], 0.5)
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         return [
             (
                 f"sales: the model was trained with the column '{name}', which ",
@@ -62,14 +62,14 @@ class PastOnly(Block):
 
 
 def _departures(values: np.ndarray) -> np.ndarray:
-    """[series, day]: from the series' usual value on that weekday, in units of its mean departure; 0 where unknown."""
+    """[series, day]: the departure from the usual value for the weekday, ÷ the mean departure. It is 0 if unknown."""
     known = ~np.isnan(values)
-    count = delayed(fading_sum(known, _USUAL_HALF_LIFE), 1)
-    usual = delayed(fading_sum(np.nan_to_num(values), _USUAL_HALF_LIFE), 1) / np.maximum(count, 1e-6)
+    count = lagged(ewm_sum(known, _USUAL_HALF_LIFE), 1)
+    usual = lagged(ewm_sum(np.nan_to_num(values), _USUAL_HALF_LIFE), 1) / np.maximum(count, 1e-6)
     known &= count > 0.1
     above = np.where(known, values - usual, 0)
-    habit = fading_weekday_sum(above, _WEEKDAY_HALF_LIFE) / (fading_weekday_sum(known, _WEEKDAY_HALF_LIFE) + 1e-3)
-    departure = np.where(known, above - delayed(habit, 7), 0)
-    size = fading_sum(np.abs(departure), _USUAL_HALF_LIFE) / (fading_sum(known, _USUAL_HALF_LIFE) + 1e-3)
-    # Without the floor, the rounding errors of a constant column would pass for news.
+    habit = ewm_weekday_sum(above, _WEEKDAY_HALF_LIFE) / (ewm_weekday_sum(known, _WEEKDAY_HALF_LIFE) + 1e-3)
+    departure = np.where(known, above - lagged(habit, 7), 0)
+    size = ewm_sum(np.abs(departure), _USUAL_HALF_LIFE) / (ewm_sum(known, _USUAL_HALF_LIFE) + 1e-3)
+    # Without the floor, the rounding errors of a constant column would look like real departures.
     return np.clip(departure / (size + 1e-3 * np.abs(usual) + 1e-12), -4, 4)

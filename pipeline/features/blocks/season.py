@@ -19,4 +19,4 @@ class Season(Block):
         self.waves = 0.5 * np.concatenate([np.sin(angles), np.cos(angles)]).astype(np.float32)
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
-        return batch.blurred(list(self.waves[:, batch.rows.day]))
+        return batch.jittered(list(self.waves[:, batch.rows.day]))

@@ -24,7 +24,7 @@ class SellOuts(Block):
         lost = 2 * rows.at(self.unserved, batch.window_days)
         return [lost[0], lost[1], lost.mean(axis=0), 2 * rows.at(self.unserved, rows.last_same_weekday)]
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         if self.unserved is None or self.recorded:
             return []
         warning = (

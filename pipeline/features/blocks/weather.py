@@ -43,9 +43,9 @@ class Weather(Block):
                 recent = self.recent[name][self.weather.place_of[store], rows.cutoff]
             gaps.append(np.isnan(value) | hidden)
             columns += [0.3 * np.where(gaps[-1], recent, value), 0.5 * np.where(gaps[-1], 0, value - recent)]
-        return batch.blurred(columns, 0.5) + gaps
+        return batch.jittered(columns, 0.5) + gaps
 
-    def lacking(self, open_days: np.ndarray) -> list[Notice]:
+    def missing_inputs(self, open_days: np.ndarray) -> list[Notice]:
         open_days = open_days[:, :WEATHER_DAYS]
         panel, horizon, warnings = self.panel, np.arange(1, open_days.shape[1] + 1), list[Notice]()
         if absent := [name for name in self.scalers if name not in self.position]:

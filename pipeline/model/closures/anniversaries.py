@@ -1,7 +1,8 @@
 """What a store did on the same occasion in earlier years: a holiday, a date, or a yearly break.
 
-For each occasion the store may have a rule of shutting, or of opening on its rest day. The belief in that rule starts
-from how usual such rules are, and each earlier year updates it against the chance of a mere accident.
+For each occasion a store may have a rule of shutting, or of opening on its rest day. The prior probability of a rule is
+how common such rules are. Each earlier year updates it by Bayes' rule, against the alternative that the store shut or
+opened by accident.
 """
 
 from typing import NamedTuple
@@ -11,18 +12,18 @@ import pandas as pd
 
 from pipeline.data.pooling import Exchange
 from pipeline.data.special_days import SpecialDays, distinct_rows
-from pipeline.features.filters import delayed, trailing
-from pipeline.model.closures.record import SHORTEST_BREAK, Record, anywhere_in_run, run_lengths, run_so_far
+from pipeline.features.filters import lagged, rolling
+from pipeline.model.closures.record import SHORTEST_BREAK, TradingRecord, anywhere_in_run, run_lengths, run_so_far
 
 _TIMES = 4  # how many earlier occasions are looked at
 _NEAR_DAYS = 14  # after the cutoff. For these days, an occasion that is still to come counts among the `_TIMES`.
 _KEPT, _OBEYED = 0.97, 0.98  # the chances that a rule lasts another year, and that it is followed
-_ADOPTED = 0.3  # a year's chance of a new rule, as a share of the first belief in it
-# The first belief in a rule.
+_ADOPTED = 0.3  # the yearly chance of a new rule, as a share of its prior probability
+# The prior probabilities of a rule.
 _ON_ANY_DATE, _NEAR_EVENT, _ON_EVENT, _IN_HOLIDAY_SEASON, _IN_REPEATED_BREAK = 0.002, 0.004, 0.12, 0.05, 0.3
 _LONGEST_FEAST = 16  # days. A holiday that fell into a longer break was not the reason for it.
 _LONGEST_HOLIDAY = 35  # days. A longer break is a refit, a lockdown or a whole season.
-# Days on which many shops shut, and which a file without a country has no other way to know.
+# Days on which many shops shut. Data that name no country have no other source for them.
 _FIXED_FEASTS = (101, 501, 1224, 1225, 1226, 1231)
 _DAYS_FROM_EASTER = (-2, 0, 1, 39, 49, 50)
 _HOLIDAY_SEASONS = ((715, 831), (1224, 1231), (101, 106))
@@ -31,16 +32,16 @@ _HOLIDAY_SEASONS = ((715, 831), (1224, 1231), (101, 106))
 class _Precedents(NamedTuple):
     """[time, store, day]: the earlier days of an occasion, and on which of them a rule was followed or broken."""
 
-    times: np.ndarray  # with one row for all stores where the occasion is everyone's
+    times: np.ndarray  # with a single row if the occasion is the same for all stores
     followed: np.ndarray
     broken: np.ndarray
-    shared: np.ndarray  # [time, day]: the share of the stores without such a rule that followed it all the same
+    shared: np.ndarray  # [time, day]: among the stores without such a rule, the share that acted as if they had one
 
 
 class Anniversaries:
-    """Answers for `days`, which are day numbers, as [store, one of `days`]."""
+    """Estimates for `days`, which are day numbers. Results are [store, one of `days`]."""
 
-    def __init__(self, record: Record, special: SpecialDays, days: np.ndarray, exchange: Exchange) -> None:
+    def __init__(self, record: TradingRecord, special: SpecialDays, days: np.ndarray, exchange: Exchange) -> None:
         self.record, self.special, self.days, self.exchange = record, special, days, exchange
         dates = record.dates
         months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]")
@@ -69,12 +70,12 @@ class Anniversaries:
             for name, previous in yearly.items()
             if self.away.any() or exchange.crosses()
         ]
-        exchange.settle(last=True)
+        exchange.sync(last=True)
 
     def _occasions(self) -> list[tuple[_Precedents, _Precedents]]:
-        """Those for shutting and for opening: on the same event, on the same moving feast, and on the same date."""
+        """Returns the precedents for shutting and for opening, by event, by moving feast and by date."""
         record, found = self.record, []
-        # A feast that has moved on, or a break, says nothing about the bare date.
+        # A closure for a moving feast, or within a break, says nothing about the date that it fell on.
         moved = self.moving_feast | ((self.event > 0) & (self.event != self.event.take(self.same_date.clip(0), axis=1)))
         moved &= ~self.fixed_feast
         on_date = self.shut & ~moved & (self.fixed_feast | (record.gap < SHORTEST_BREAK))
@@ -108,13 +109,13 @@ class Anniversaries:
         days = self.days
         on_event = self.special.days_to_event[:, days] == 0
         by_event = np.where(on_event, self._on_holidays(self.shut, habit), _NEAR_EVENT)
-        first_beliefs = (
+        priors = (
             by_event * (on_event | (self.same_event[:, days] >= 0)),
             _ON_EVENT * self.moving_feast[days],
             np.where(self.fixed_feast[days], _ON_EVENT, _ON_ANY_DATE),
         )
         shutting, opening = self._in_yearly_break(habit), np.zeros(())
-        for (shut, opened), first in zip(self.occasions, first_beliefs, strict=True):
+        for (shut, opened), first in zip(self.occasions, priors, strict=True):
             if not first.any():
                 continue
             shutting = np.maximum(shutting, self._belief(shut, habit, first))
@@ -125,7 +126,10 @@ class Anniversaries:
         return shutting, opening
 
     def _on_holidays(self, shut: np.ndarray, habit: np.ndarray) -> np.ndarray:
-        """A store that shuts on most public holidays is likely to on one that it has not met yet."""
+        """Returns the prior for each event.
+
+        A store that shuts on most public holidays is likely to shut on a new one.
+        """
         record, public = self.record, self.special.public_holiday[:, : habit.shape[1]]
         telling = public & (habit > 0.5) & ~record.slow
         times_shut, times_open = ((telling & did).sum(axis=1, keepdims=True) for did in (shut, record.traded))
@@ -133,14 +137,14 @@ class Anniversaries:
         return np.where(public[:, self.days], share.clip(_ON_EVENT / 2, 0.9), _ON_EVENT)
 
     def _in_yearly_break(self, habit: np.ndarray) -> np.ndarray:
-        """Some breaks keep their dates and some their weekdays, so the days at either end are in doubt."""
+        """The chance of a yearly break. Some keep their dates and some their weekdays, so their ends are uncertain."""
         record, away = self.record, self.away
         if not away.any():
             return np.zeros((len(away), len(self.days)))
         season = np.any([(self.month_day >= low) & (self.month_day <= high) for low, high in _HOLIDAY_SEASONS], axis=0)
         first = np.select(
             [
-                anywhere_in_run(away, delayed(away, 364)),
+                anywhere_in_run(away, lagged(away, 364)),
                 anywhere_in_run(away, season & record.blank) & (record.gap <= _LONGEST_HOLIDAY),
             ],
             [np.float32(_IN_REPEATED_BREAK), np.float32(_IN_HOLIDAY_SEASON)],
@@ -150,7 +154,7 @@ class Anniversaries:
         # Where the calendar gives this year's break, its dates are the ones that hold.
         closed = self.special.closed
         declared = np.pad(run_lengths(closed) >= SHORTEST_BREAK, ((0, 0), (0, _LONGEST_HOLIDAY)))
-        nearby = trailing(np.maximum, declared, 2 * _LONGEST_HOLIDAY + 1)[:, self.days + _LONGEST_HOLIDAY]
+        nearby = rolling(np.maximum, declared, 2 * _LONGEST_HOLIDAY + 1)[:, self.days + _LONGEST_HOLIDAY]
         return np.mean(beliefs, axis=0) * ~nearby
 
     def _earlier(self, previous: np.ndarray) -> np.ndarray:
@@ -171,31 +175,32 @@ class Anniversaries:
         return np.ascontiguousarray(found) * (times >= 0)
 
     def _belief(self, then: _Precedents, habit: np.ndarray, first: np.ndarray, opening: bool = False) -> np.ndarray:
-        """The chance that a rule holds this time."""
+        """Returns the posterior chance that a rule holds this time, given its prior `first`."""
         record = self.record
-        belief = first = first * record.credit  # a slow seller, whose record can show little, is presumed to have none
+        # A slow seller's record shows little, so it is presumed to have no rule.
+        belief = first = first * record.evidence_weight
         for did, did_not, shared, usual in zip(*then[1:], self._at(habit, then.times), strict=True):
             if not (did | did_not).any():
                 continue
             sale = record.chance_of_sale(usual)
-            # When the stores that had no such rule all change at once, a passing cause is as likely: a storm, a ban.
+            # If many stores without such a rule change at once, a passing cause such as a storm or a ban is as likely.
             anyway = np.maximum(sale if opening else 1 - sale, np.maximum(shared * (first < _IN_REPEATED_BREAK), 0.02))
             ratio = np.where(did, (_OBEYED + (1 - _OBEYED) * anyway) / anyway, np.where(did_not, 1 - _OBEYED, 1))
-            weighed = belief * ratio**record.credit
+            weighed = belief * ratio**record.evidence_weight
             updated = weighed / (weighed + 1 - belief)
             belief = np.where(did | did_not, updated * _KEPT + (1 - updated) * _ADOPTED * first, belief)
         return belief * _OBEYED
 
 
 def _by_row(grid: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """Each store's entries on its own [..., store, day] `days`. That of a day -1 means nothing."""
+    """Returns each store's entries of `grid` on its own `days`, [..., store, day]. Ignore those for a day of -1."""
     return grid.take(days + grid.shape[1] * np.arange(len(grid))[:, None])
 
 
 def _same_day_last_time(event: np.ndarray) -> np.ndarray:
-    """[store, day]: for an event's second day, the second day of its last occurrence, and so on, or -1.
+    """[store, day]: the matching day of the event's last occurrence, such as its second day, or -1 if there is none.
 
-    Another event may interrupt an occurrence. If the last one was shorter, its last day stands for the further ones.
+    Another event may interrupt an occurrence. If the last occurrence was shorter, its final day matches the rest.
     """
     previous = np.full(event.shape, -1, np.int32)
     stores, days = np.nonzero(event)

@@ -1,4 +1,4 @@
-"""What the chance of opening makes of a forecast's quantiles."""
+"""How closures and the chance of opening change a forecast's quantiles."""
 
 import numpy as np
 
@@ -6,18 +6,18 @@ from pipeline.data.panel import Panel
 from pipeline.features.history import History
 from pipeline.model.closures import SURELY_SHUT, in_doubt
 from pipeline.model.closures.record import SHORTEST_BREAK
-from pipeline.model.newcomers import widened
+from pipeline.model.cold_start import widened
 
 _TRADING_DAYS = 28
 _UNKNOWN_DAY_VARIANCE = 0.2**2  # of the log level
-_DAILY_DRIFT, _IMAGINED_SPANS = 0.015**2, 56
-_UNFORESEEN = 0.5  # of the drift's variance. The season explains some, and the forecast's own spread holds some.
+_DAILY_DRIFT, _PRIOR_SPANS = 0.015**2, 56
+_UNFORESEEN = 0.5  # the share of the drift's variance to add; the season and the forecast's own spread cover the rest
 
 
 def with_chance_of_closure(quantiles: np.ndarray, chance: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """[series, horizon, quantile]: of selling as forecast with the `chance`, and nothing otherwise.
+    """[series, horizon, quantile] of a mixture: sales as forecast with the `chance`, and no sales otherwise.
 
-    A small doubt either way is dropped. It would only tell the owner, who knows, that the shop might be shut.
+    A chance near 0 or 1 is treated as certain. The owner knows whether the shop opens, and would gain nothing from it.
     """
     doubted, mixed = in_doubt(chance), quantiles.copy()
     within = 1 - (1 - alphas) / chance[doubted, None]
@@ -28,9 +28,10 @@ def with_chance_of_closure(quantiles: np.ndarray, chance: np.ndarray, alphas: np
 
 
 def widened_after_break(panel: Panel, history: History, quantiles: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """The network takes the level from before a break as current. This adds how far it may have drifted since.
+    """Widens the forecast of a store on a break, whose level may have drifted since its last sale.
 
-    That is how far the series' level has moved over equally long spans before, and a random walk where it has few.
+    The variance is that of the series' earlier changes of level over equally long spans. Where there are few such
+    spans, it leans on a random walk.
     """
     day = np.arange(panel.last_day + 1)
     since_trade = np.logical_and.accumulate(panel.store_totals[0][:, ::-1] == 0, axis=1)[:, ::-1]
@@ -42,16 +43,17 @@ def widened_after_break(panel: Panel, history: History, quantiles: np.ndarray, a
         level = np.log(np.where(settled, history.level[own], 1))
         spans = settled[:, days:] & settled[:, :-days]
         moves = (np.minimum((level[:, days:] - level[:, :-days]) ** 2, 1) * spans).sum(axis=1)
-        variance = (moves + _IMAGINED_SPANS * _DAILY_DRIFT * days) / (spans.sum(axis=1) + _IMAGINED_SPANS)
+        variance = (moves + _PRIOR_SPANS * _DAILY_DRIFT * days) / (spans.sum(axis=1) + _PRIOR_SPANS)
         quantiles[own] = widened(quantiles[own], _UNFORESEEN * variance, alphas)
     return quantiles
 
 
 def like_trading_days(panel: Panel, history: History, wanted: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """[cell, quantile] for the `wanted` cells of [series, horizon]: days on which a store opens against its habit.
+    """Forecasts the days on which a store opens against its habit, as [cell, quantile].
 
-    The network has seen no trade on such a day, or has learnt its zeros. So the day is taken to be like the store's
-    last days of trade: those on the same weekday if there are a few, or else all of them.
+    `wanted` marks those cells of [series, horizon]. The network has seen no trade on such a day, or has learnt to
+    forecast zero. So the quantiles come from the store's last days of trade: those on the same weekday if there are at
+    least three, and otherwise all of them.
     """
     traded, found = panel.store_totals[0] > 0, []
     for series, step in zip(*np.nonzero(wanted), strict=True):

@@ -25,7 +25,10 @@ def closure_warnings(panel: AnyPanel, opening: Opening) -> list[str]:
 
 
 def reopening_warnings(tables: AnyTables, panel: AnyPanel, horizon: int) -> list[str]:
-    """For a forecast on all of whose days every store is closed. The `panel`'s own calendar ends too soon to tell."""
+    """Says when trade resumes, for a forecast in which every store is closed on every day.
+
+    The calendar is laid out again for a year ahead, because that of the `panel` ends too soon.
+    """
     panel = panel.select(draw_groups(panel, _MOST_SEARCHED))
     layout, reach = panel.layout, _SEARCHED_DAYS
     dates = pd.date_range(panel.start, periods=panel.last_day + 1 + reach + layout.calendar_reach)
@@ -59,7 +62,7 @@ def _shut_without_notice(panel: AnyPanel, opening: Opening) -> list[str]:
     if len(by_last_sale) > _MOST_WARNINGS:
         by_last_sale = {" lately": stores}
     return [
-        f"sales: {'next to ' if opening.token_since[own].any() else ''}nothing was sold at {_named(panel, own)}"
+        f"sales: {'next to ' if opening.negligible_since[own].any() else ''}nothing was sold at {_named(panel, own)}"
         f"{since}, so the forecast "
         f"{'takes it to be' if (opening.away_now[own] > 0.5).all() else 'allows for its being'} shut. "
         f"If sales are missing, check the export. If it reopens, {_REMEDY}."

@@ -24,7 +24,7 @@ from pipeline.data.reading.sheet import Sheet
 from pipeline.settings import Settings
 
 FORMAT_VERSION = 1
-_ENTRY, _DRAFT = ".parsed", ".draft"
+_ENTRY, _TEMPORARY = ".parsed", ".draft"
 _DIGEST_BYTES = 32
 _ABANDONED_AFTER = 24 * 3600  # seconds
 
@@ -77,7 +77,7 @@ def remember(entry: Path, sheets: list[Sheet], log: Log) -> None:
             for sheet in sheets
         ],
     }
-    draft, streams = entry.with_name(uuid.uuid4().hex + _DRAFT), pa.BufferOutputStream()
+    temporary, streams = entry.with_name(uuid.uuid4().hex + _TEMPORARY), pa.BufferOutputStream()
     with suppress(OSError, pa.ArrowException):
         for sheet in sheets:
             places = sheet.cells.index.to_numpy()
@@ -87,16 +87,16 @@ def remember(entry: Path, sheets: list[Sheet], log: Log) -> None:
                 writer.write_table(table)
         data = json.dumps(about).encode() + b"\n" + streams.getvalue().to_pybytes()
         entry.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(hashlib.sha256(entry.name.encode() + data).digest() + data)
-        draft.replace(entry)
+        temporary.write_bytes(hashlib.sha256(entry.name.encode() + data).digest() + data)
+        temporary.replace(entry)
 
 
 def forget_all_but(folder: Path, used: Collection[Path | None]) -> None:
-    """Another command may be writing a draft at this moment, so only old ones go."""
+    """Another command may be writing a temporary file at this moment, so only old ones go."""
     with suppress(OSError):
         for file in folder.iterdir():
             with suppress(OSError):
-                abandoned = file.suffix == _DRAFT and time.time() - file.stat().st_mtime > _ABANDONED_AFTER
+                abandoned = file.suffix == _TEMPORARY and time.time() - file.stat().st_mtime > _ABANDONED_AFTER
                 if abandoned or (file.suffix == _ENTRY and file not in used):
                     file.unlink()
 

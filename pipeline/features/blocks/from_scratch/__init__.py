@@ -1,1 +1,1 @@
-"""The inputs of a network that learns a shop from nothing, in place of the universal ones."""
+"""The inputs of a network that is trained from scratch. They take the place of the universal ones."""

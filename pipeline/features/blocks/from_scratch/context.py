@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.data.panel import Panel
 from pipeline.data.tables import ID_COLUMNS
 from pipeline.features.blocks.base import Batch, Block, Past, State, trained_series
-from pipeline.features.filters import fading_mean, fading_weekday_sum
+from pipeline.features.filters import ewm_mean, ewm_weekday_sum
 from pipeline.features.peers import Peers
 from pipeline.settings.model import Features
 
@@ -32,27 +32,27 @@ class Context(Block):
         self.shared = [
             (
                 peers,
-                [peers.surprise * peers.weight, *(fading_mean(peers.surprise, peers.weight, days) for days in (3, 12))],
+                [peers.residual * peers.weight, *(ewm_mean(peers.residual, peers.weight, days) for days in (3, 12))],
             )
             for peers in pools
         ]
-        weight, miss = history.weight, np.abs(history.surprise) / history.noise - 1
-        self.recent_misses = [fading_mean(miss, weight, days) for days in (4, 21)]
-        self.weekday_miss = fading_weekday_sum(miss * weight, 12) / (fading_weekday_sum(weight, 12) + 2)
-        self.zero_shares = [fading_mean(history.demand == 0, weight, days) for days in (5, 40)]
+        weight, miss = history.weight, np.abs(history.residual) / history.noise - 1
+        self.recent_misses = [ewm_mean(miss, weight, days) for days in (4, 21)]
+        self.weekday_miss = ewm_weekday_sum(miss * weight, 12) / (ewm_weekday_sum(weight, 12) + 2)
+        self.zero_shares = [ewm_mean(history.demand == 0, weight, days) for days in (5, 40)]
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
-        rows, anchor = batch.rows, batch.anchor
+        rows, base = batch.rows, batch.base
         history, cutoff, weekday = self.history, rows.cutoff, rows.last_same_weekday
-        rivals = [rows.at(level, cutoff) * anchor.pattern for level in history.levels.values()]
-        rivals += [
-            anchor.level * rows.at(table, weekday, 1) for table in (history.recent_pattern, history.common_pattern)
+        alternatives = [rows.at(level, cutoff) * base.pattern for level in history.levels.values()]
+        alternatives += [
+            base.level * rows.at(table, weekday, 1) for table in (history.recent_pattern, history.common_pattern)
         ]
         weeks = weekday - 7 * np.arange(5)[:, None]
-        same_weekday = (rows.at(history.demand, weeks) - anchor.value) / anchor.error * rows.at(history.weight, weeks)
-        gain = anchor.size / anchor.error
+        same_weekday = (rows.at(history.demand, weeks) - base.value) / base.scale * rows.at(history.weight, weeks)
+        gain = base.magnitude / base.scale
         columns = [
-            *((rival - anchor.value) / anchor.error for rival in rivals),
+            *((rival - base.value) / base.scale for rival in alternatives),
             *(0.5 * same_weekday[:2]),
             np.sort(same_weekday, axis=0)[2],
             *(peers.at(table, rows, cutoff) * gain for peers, tables in self.shared for table in tables),
@@ -61,9 +61,9 @@ class Context(Block):
             *(2 * rows.at(table, cutoff) for table in self.zero_shares),
             np.log(gain) - 1.5,
             # Small counts have a shape of their own.
-            2 / (1 + anchor.value),
-            2 / (1 + 3 * anchor.value),
-            2 * (anchor.value / anchor.size - 1),
+            2 / (1 + base.value),
+            2 / (1 + 3 * base.value),
+            2 * (base.value / base.magnitude - 1),
             3 / np.sqrt(rows.at(history.days_seen, cutoff) + 2),
         ]
-        return batch.blurred(columns)
+        return batch.jittered(columns)

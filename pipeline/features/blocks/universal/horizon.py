@@ -8,7 +8,7 @@ from pipeline.features.blocks.base import Batch, Block, Past, State
 class Reach(Block):
     """The horizon is logarithmic, so that nine weeks weigh little more than two."""
 
-    name, blur = "reach", 0
+    name, jitter = "reach", 0
 
     def __init__(self, past: Past, state: State) -> None:
         """The batch holds all that it needs."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from pipeline.data.panel import Panel
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import delayed, fading_mean, trailing
+from pipeline.features.filters import ewm_mean, lagged, rolling
 from pipeline.features.history import TINY
 from pipeline.settings.model import Features
 
 _WEEKS = 7 * np.arange(6)[:, None]
-_LEADS = (1, 10)  # days ahead at which the series' record shows how much of a recent change has lasted
-# More say nothing further, and the pretrained stack, which has met no such chain, would grow too sure of itself.
+_LEADS = (1, 10)  # the horizons at which it is measured how much of the series' recent changes has lasted
+# More peers add no information. The pretrained stack has seen no chain that large, and would become overconfident.
 _MOST_PEERS = 2000
 
 
@@ -30,53 +30,51 @@ class Levels(Block):
 
     def __init__(self, past: Past, state: PeerLimit) -> None:
         self.most_peers = state.most_peers or np.inf
-        self.history, self.lately, self.pools = past.history, past.lately, (past.everyone, *past.by_store_and_product)
-        lately, self.trends = past.lately, {}
-        levels = {days: lately.of(level) for days, level in past.history.levels.items()}
+        self.history, self.tail, self.pools = past.history, past.tail, (past.everyone, *past.by_store_and_product)
+        tail, self.trends = past.tail, {}
+        levels = {days: tail.of(level) for days, level in past.history.levels.items()}
         change, slow_change = _change(levels, 4, 28), _change(levels, 10, 90)
         for peers in dict.fromkeys(self.pools):
-            weight = lately.of(peers.weight)
+            weight = tail.of(peers.weight)
             changes = peers.mean("change", change), peers.mean("slow change", slow_change)
-            quick = [lately.of(peers.surprise) * weight, lately.mean(peers.surprise, peers.weight, 3)]
-            slow = [fading_mean(table, weight, 0.5) for table in changes]
-            self.trends[peers] = [*quick, *slow], trailing(np.maximum, lately.of(peers.total), 7)
+            quick = [tail.of(peers.residual) * weight, tail.mean(peers.residual, peers.weight, 3)]
+            slow = [ewm_mean(table, weight, 0.5) for table in changes]
+            self.trends[peers] = [*quick, *slow], rolling(np.maximum, tail.of(peers.total), 7)
 
     @cached_property
     def weeks(self) -> list[np.ndarray]:
         """What was sold, and the exposure, in the week up to each day."""
-        tables, weight = (self.history.demand, self.history.due), self.lately.of(self.history.weight)
-        return [trailing(np.add, self.lately.of(table) * weight, 7) for table in tables]
+        tables, weight = (self.history.demand, self.history.lagged_pattern), self.tail.of(self.history.weight)
+        return [rolling(np.add, self.tail.of(table) * weight, 7) for table in tables]
 
     @cached_property
     def lasting(self) -> list[np.ndarray]:
-        history, lately, shares = self.history, self.lately, []
-        levels, doubt = history.levels, 3 * lately.of(history.noise) ** 2
+        history, tail, shares = self.history, self.tail, []
+        levels, ridge = history.levels, 3 * tail.of(history.noise) ** 2
         moved, scale = _change(levels, 4, 28), _scale(levels)
         for lead in _LEADS:
-            change = delayed(moved * (history.days_seen > 14), lead) * history.weight
-            missed = history.demand - delayed(levels[28], lead) * history.due
-            outcome = np.minimum(missed / (delayed(scale, lead) + TINY), 3)
-            shares.append((lately.sum(change * outcome, 240) + doubt / 2) / (lately.sum(change**2, 240) + doubt))
+            change = lagged(moved * (history.days_seen > 14), lead) * history.weight
+            missed = history.demand - lagged(levels[28], lead) * history.lagged_pattern
+            outcome = np.minimum(missed / (lagged(scale, lead) + TINY), 3)
+            shares.append((tail.sum(change * outcome, 240) + ridge / 2) / (tail.sum(change**2, 240) + ridge))
         return shares
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
-        rows, anchor, history = batch.rows, batch.anchor, self.history
-        cutoff, lately = rows.cutoff, self.lately
-        sold, exposure = (lately.at(table, rows, cutoff - _WEEKS) for table in self.weeks)
-        weeks = (sold + 0.5 * anchor.level) / (exposure + 0.5)
+        rows, base, history = batch.rows, batch.base, self.history
+        cutoff, tail = rows.cutoff, self.tail
+        sold, exposure = (tail.at(table, rows, cutoff - _WEEKS) for table in self.weeks)
+        weeks = (sold + 0.5 * base.level) / (exposure + 0.5)
         levels = np.stack([rows.at(level, cutoff) for level in history.levels.values()])
-        rivals = anchor.measure(np.concatenate([levels, weeks]) * anchor.pattern)
-        change = rivals[4] - rivals[2]
-        lasting = [lately.at(table, rows, cutoff).clip(-0.5, 1.5) - 0.5 for table in self.lasting]
-        own_trust, pooled = 1 / (anchor.error / anchor.size + 0.1), {}
-        for peers, (tables, trust) in self.trends.items():
-            moves = anchor.measure_surprise(
-                np.stack([peers.at(table, rows, cutoff - lately.first) for table in tables])
-            )
-            count = np.minimum(peers.at(trust, rows, cutoff - lately.first) / own_trust, self.most_peers)
+        alternatives = base.normalise(np.concatenate([levels, weeks]) * base.pattern)
+        change = alternatives[4] - alternatives[2]
+        lasting = [tail.at(table, rows, cutoff).clip(-0.5, 1.5) - 0.5 for table in self.lasting]
+        own_precision, pooled = 1 / (base.scale / base.magnitude + 0.1), {}
+        for peers, (tables, precision) in self.trends.items():
+            moves = base.normalise_residual(np.stack([peers.at(table, rows, cutoff - tail.first) for table in tables]))
+            count = np.minimum(peers.at(precision, rows, cutoff - tail.first) / own_precision, self.most_peers)
             pooled[peers] = [*moves, 0.4 * np.log1p(count)]
         shared = (column for peers in self.pools for column in pooled[peers])
-        return [*rivals[:6], *shared, *rivals[6:], *lasting, *(share * change for share in lasting)]
+        return [*alternatives[:6], *shared, *alternatives[6:], *lasting, *(share * change for share in lasting)]
 
 
 def _scale(levels: dict[float, np.ndarray]) -> np.ndarray:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.features.blocks.base import Batch, Block, Past, State
-from pipeline.features.filters import delayed, fading_mean
+from pipeline.features.filters import ewm_mean, lagged
 from pipeline.features.history import TINY
 
 
 class _Errors(NamedTuple):
     misses: list[np.ndarray]
     weekday_miss: np.ndarray
-    echo: np.ndarray
+    autocorrelation: np.ndarray
     skew: np.ndarray
 
 
@@ -23,18 +23,16 @@ class _Gaps(NamedTuple):
     evidence: np.ndarray
     last_seen: np.ndarray
     last_sold: np.ndarray
-    counted: np.ndarray
+    whole_units: np.ndarray
 
 
 class Scatter(Block):
     name, group, adapted = "scatter", "context", 4
 
     def __init__(self, past: Past, state: State) -> None:
-        self.history, self.lately, self.everyone = past.history, past.lately, past.everyone
-        weekly = self.everyone.mean(
-            "weekly change", lambda: self.weekly_change / self.lately.of(self.history.noise) - 1
-        )
-        self.common_change = fading_mean(weekly, self.lately.of(self.everyone.weight), 1)
+        self.history, self.tail, self.everyone = past.history, past.tail, past.everyone
+        weekly = self.everyone.mean("weekly change", lambda: self.weekly_change / self.tail.of(self.history.noise) - 1)
+        self.common_change = ewm_mean(weekly, self.tail.of(self.everyone.weight), 1)
 
     @cached_property
     def daily_change(self) -> np.ndarray:
@@ -42,75 +40,76 @@ class Scatter(Block):
 
     @cached_property
     def weekly_change(self) -> np.ndarray:
-        """Errors of a young series are mostly its unknown weekly pattern. Changes from week to week are not."""
+        """A young series' residuals mostly come from its unknown weekly pattern, which week-on-week changes avoid."""
         return self._change(7)
 
     def _change(self, lag: int) -> np.ndarray:
-        history, lately = self.history, self.lately
-        demand, level = history.demand, lately.of(history.level)
-        # Where nearly every day is special, those must do.
-        before, both = delayed(demand, lag), np.sqrt(np.minimum(history.weight, delayed(history.weight, lag)))
-        moved, sold = lately.sum(np.abs(demand - before) * both, 40), lately.sum((demand + before) * both, 40)
-        return (1.4 * moved + lately.of(history.noise) * level) / (sold + level + TINY)
+        history, tail = self.history, self.tail
+        demand, level = history.demand, tail.of(history.level)
+        # The root lets special days count, for series in which nearly every day is special.
+        before, both = lagged(demand, lag), np.sqrt(np.minimum(history.weight, lagged(history.weight, lag)))
+        moved, sold = tail.sum(np.abs(demand - before) * both, 40), tail.sum((demand + before) * both, 40)
+        return (1.4 * moved + tail.of(history.noise) * level) / (sold + level + TINY)
 
     @cached_property
     def errors(self) -> _Errors:
-        history, lately = self.history, self.lately
-        settled, error = history.weight * (history.days_seen > 7), history.surprise / history.noise
-        miss, surprise = np.minimum(np.abs(error), 8) - 1, np.clip(error, -3, 3) * settled
+        history, tail = self.history, self.tail
+        settled, standardised = history.weight * (history.days_seen > 7), history.residual / history.noise
+        miss, residual = np.minimum(np.abs(standardised), 8) - 1, np.clip(standardised, -3, 3) * settled
         return _Errors(
-            misses=[lately.mean(miss, settled, days) for days in (4, 21)],
-            weekday_miss=lately.weekday_sum(miss * settled, 12) / (lately.weekday_sum(settled, 12) + 2),
-            echo=lately.sum(surprise * delayed(surprise, 1), 120) / (lately.sum(surprise**2, 120) + 15),
-            skew=lately.mean(np.sign(surprise), settled, 90),
+            misses=[tail.mean(miss, settled, days) for days in (4, 21)],
+            weekday_miss=tail.weekday_sum(miss * settled, 12) / (tail.weekday_sum(settled, 12) + 2),
+            autocorrelation=tail.sum(residual * lagged(residual, 1), 120) / (tail.sum(residual**2, 120) + 15),
+            skew=tail.mean(np.sign(residual), settled, 90),
         )
 
     @cached_property
     def gaps(self) -> _Gaps:
-        demand, weight, lately = self.history.demand, self.history.weight, self.lately
+        demand, weight, tail = self.history.demand, self.history.weight, self.tail
         zero, day = demand == 0, np.arange(demand.shape[1], dtype=np.int32)
         return _Gaps(
-            zeros=[lately.mean(zero, weight, days) for days in (5, 40)],
-            weekday_zeros=lately.weekday_sum(zero * weight, 6) / (lately.weekday_sum(weight, 6) + 0.5),
-            evidence=lately.sum(weight, 40),
-            last_seen=lately.highest(day * (weight > 0)),
-            last_sold=lately.highest(day * (demand > 0)),
-            counted=~lately.highest(demand != np.rint(demand)),
+            zeros=[tail.mean(zero, weight, days) for days in (5, 40)],
+            weekday_zeros=tail.weekday_sum(zero * weight, 6) / (tail.weekday_sum(weight, 6) + 0.5),
+            evidence=tail.sum(weight, 40),
+            last_seen=tail.highest(day * (weight > 0)),
+            last_sold=tail.highest(day * (demand > 0)),
+            whole_units=~tail.highest(demand != np.rint(demand)),
         )
 
     def columns(self, batch: Batch) -> list[np.ndarray]:
-        rows, anchor, errors, gaps = batch.rows, batch.anchor, self.errors, self.gaps
-        cutoff, weekday, noise = rows.cutoff, rows.last_same_weekday, anchor.error / anchor.size
+        rows, base, errors, gaps = batch.rows, batch.base, self.errors, self.gaps
+        cutoff, weekday, noise = rows.cutoff, rows.last_same_weekday, base.scale / base.magnitude
 
         def now(table: np.ndarray) -> np.ndarray:
-            return self.lately.at(table, rows, cutoff)
+            return self.tail.at(table, rows, cutoff)
 
-        counted, days_seen = now(gaps.counted), rows.at(self.history.days_seen, cutoff)
+        whole_units, days_seen = now(gaps.whole_units), rows.at(self.history.days_seen, cutoff)
         last_seen, last_sold = now(gaps.last_seen), now(gaps.last_sold)
         week = batch.window[:7]
-        ordered, echo = np.sort(week, axis=0), now(errors.echo)
+        ordered, autocorrelation = np.sort(week, axis=0), now(errors.autocorrelation)
         return [
-            np.log(anchor.gain) - 1.5,
+            np.log(base.gain) - 1.5,
             *(now(table) for table in errors.misses),
-            self.lately.at(errors.weekday_miss, rows, weekday),
+            self.tail.at(errors.weekday_miss, rows, weekday),
             *(2 * np.log(now(table) / noise + 0.1) for table in (self.daily_change, self.weekly_change)),
-            2 * self.everyone.at(self.common_change, rows, cutoff - self.lately.first),
+            2 * self.everyone.at(self.common_change, rows, cutoff - self.tail.first),
             *ordered[[1, 3, 5]],
             np.log(np.abs(np.diff(batch.window[:14], axis=0)).mean(axis=0) + 0.1),
-            4 * echo,
-            4 * echo * week[0],
+            4 * autocorrelation,
+            4 * autocorrelation * week[0],
             4 * now(errors.skew),
             *(2 * now(table) for table in gaps.zeros),
-            2 * self.lately.at(gaps.weekday_zeros, rows, weekday),
+            2 * self.tail.at(gaps.weekday_zeros, rows, weekday),
             0.5 * np.log1p(cutoff - last_seen),
             0.5 * np.log1p(np.maximum(last_seen - last_sold, 0)),
-            anchor.gain / 8,
+            base.gain / 8,
             # Small counts have a shape of their own.
-            counted * np.minimum(np.sqrt(anchor.value) / anchor.error, 3),
-            counted * 2 / (1 + anchor.value),
-            counted * 2 / (1 + 3 * anchor.value),
+            whole_units * np.minimum(np.sqrt(base.value) / base.scale, 3),
+            whole_units * 2 / (1 + base.value),
+            whole_units * 2 / (1 + 3 * base.value),
             3 / np.sqrt(days_seen + 2),
             6 / np.sqrt(now(gaps.evidence) + 2) - 1,  # after a long break, a series is young again
             0.5 * np.log1p(np.minimum(days_seen, 730)) - 2,
-            (cutoff > 2 * days_seen + 7) * 3 / np.sqrt(days_seen + 2),  # a newcomer, not just the start of the records
+            # A late starter, not just the start of the records.
+            (cutoff > 2 * days_seen + 7) * 3 / np.sqrt(days_seen + 2),
         ]

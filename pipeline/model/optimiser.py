@@ -13,40 +13,48 @@ import numpy as np
 from pipeline.model.loss import asymmetric_loss
 from pipeline.model.network import Architecture, Feed, Operations, forward
 
-_MOMENTUM, _ENERGY = 0.9, 0.99
+_BETA_1, _BETA_2 = 0.9, 0.99
 # The share of the gradient that reaches a quantile below zero, so that it can come back.
 _LEAK = 0.2
 
 
-class Descent(NamedTuple):
+class AdamState(NamedTuple):
     """Adam's state. `average` is a running mean of the weights, which forecasts better than their last value."""
 
     weights: np.ndarray
     momentum: np.ndarray
-    energy: np.ndarray
+    second_moment: np.ndarray
     average: np.ndarray
     steps: np.ndarray
 
     @classmethod
-    def start(cls, weights: np.ndarray) -> "Descent":
+    def start(cls, weights: np.ndarray) -> "AdamState":
         return cls(weights, np.zeros_like(weights), np.zeros_like(weights), weights, np.zeros((), np.float32))
 
 
-class Pace(NamedTuple):
+class AdamSettings(NamedTuple):
     learning_rate: float
     weight_decay: float
     averaging: float  # the newest weights' share of the running mean
 
 
-def descend(
-    architecture: Architecture, state: Descent, feed: Feed, demand: np.ndarray, batches: np.ndarray, pace: Pace
-) -> tuple[Descent, float]:
-    """One step for each of `batches`, [step, network, row number], on `demand` in errors. Returns the mean loss too."""
+def run_epoch(
+    architecture: Architecture,
+    state: AdamState,
+    feed: Feed,
+    demand: np.ndarray,
+    batches: np.ndarray,
+    settings: AdamSettings,
+) -> tuple[AdamState, float]:
+    """Takes one step for each of `batches`, and returns the new state and the mean loss.
+
+    `batches` is [step, network, row number]. `demand` is in units of the base forecast's scale.
+    """
     targets = np.column_stack([feed.starts, demand]).astype(np.float32)
     *arrays, loss = compiled_epoch(architecture)(
-        *state, feed.window, feed.dense, feed.table_rows[0], targets, batches.astype(np.int32), np.array(pace, "f4")
+        *state, feed.window, feed.dense, feed.table_rows[0], targets, batches.astype(np.int32), np.array(settings, "f4")
     )
-    return Descent(*(array.numpy() for array in arrays)), float(loss)
+    return AdamState(*(array.numpy() for array in arrays)), float(loss)
 
 
 @cache
@@ -67,7 +75,7 @@ def load_tensorflow(threads: int = 1) -> Any:
 
 @contextlib.contextmanager
 def _native_output_held_back() -> Iterator[None]:
-    """TensorFlow writes start-up notes past Python's logging. They are shown only if it fails to load."""
+    """Hides the start-up notes that TensorFlow writes straight to standard error, unless it fails to load."""
     with tempfile.TemporaryFile() as held:
         original = os.dup(2)
         os.dup2(held.fileno(), 2)
@@ -85,7 +93,7 @@ def _native_output_held_back() -> Iterator[None]:
 
 @lru_cache(maxsize=8)
 def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
-    """Holds no state, so every fit of the same architecture shares one trace."""
+    """The function holds no state, so every fit of the same architecture shares one trace."""
     import tensorflow as tf
 
     ops = Operations(
@@ -107,26 +115,28 @@ def compiled_epoch(architecture: Architecture) -> Callable[..., Any]:
 
     @tf.function(input_signature=signature, autograph=False)
     def epoch(*arguments: Any) -> Any:
-        *state, windows, dense, table_rows, targets, batches, pace = arguments
-        rate, decay, averaging = tf.unstack(pace)
+        *state, windows, dense, table_rows, targets, batches, settings = arguments
+        rate, decay, averaging = tf.unstack(settings)
         count = tf.shape(batches)[0]
         rows = tf.cast(tf.shape(batches)[2], tf.float32)
 
-        def step(index: Any, weights: Any, momentum: Any, energy: Any, average: Any, steps: Any, total: Any) -> Any:
+        def step(
+            index: Any, weights: Any, momentum: Any, second_moment: Any, average: Any, steps: Any, total: Any
+        ) -> Any:
             batch = tf.gather(batches, index)
             starts, actual = tf.split(tf.gather(targets, batch), [architecture.starts, 1], axis=-1)
             own_rows = tf.gather(table_rows, batch) + (first_rows - first_rows[0])
             feed = Feed(tf.gather(windows, batch), tf.gather(dense, batch), own_rows, starts)
             quantiles = tf.nn.leaky_relu(forward(architecture, weights, feed, ops), _LEAK)
-            loss = tf.reduce_sum(asymmetric_loss(actual, quantiles, alphas) * architecture.responsibility) / rows
+            loss = tf.reduce_sum(asymmetric_loss(actual, quantiles, alphas) * architecture.loss_mask) / rows
             (gradient,) = tf.gradients(loss, weights)
             steps += 1
-            momentum += (1 - _MOMENTUM) * (gradient - momentum)
-            energy += (1 - _ENERGY) * (tf.square(gradient) - energy)
-            unbiased_rate = rate * tf.sqrt(1 - _ENERGY**steps) / (1 - _MOMENTUM**steps)
-            weights = (1 - rate * decay) * weights - unbiased_rate * momentum * tf.math.rsqrt(energy + 1e-12)
+            momentum += (1 - _BETA_1) * (gradient - momentum)
+            second_moment += (1 - _BETA_2) * (tf.square(gradient) - second_moment)
+            unbiased_rate = rate * tf.sqrt(1 - _BETA_2**steps) / (1 - _BETA_1**steps)
+            weights = (1 - rate * decay) * weights - unbiased_rate * momentum * tf.math.rsqrt(second_moment + 1e-12)
             average += tf.maximum(averaging, 1 / steps) * (weights - average)
-            return index + 1, weights, momentum, energy, average, steps, total + loss
+            return index + 1, weights, momentum, second_moment, average, steps, total + loss
 
         _, *state, total = tf.while_loop(lambda index, *_: index < count, step, (0, *state, 0.0), parallel_iterations=1)
         return *state, total / tf.cast(count, tf.float32) / (architecture.members * len(alphas))

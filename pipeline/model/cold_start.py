@@ -1,4 +1,4 @@
-"""Forecasts for series with no sales yet, borrowed from those whose attributes and names are most alike."""
+"""Cold starts: a series with no sales yet borrows its forecast from series with similar attributes and names."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,50 +14,50 @@ from pipeline.features.words import word_vector
 
 _UNKNOWN_SPREAD = 1.0  # in log sales, assumed where there are too few stores or products to measure it
 _MOST_LEFT_OUT = 500
-_AT_ONCE = 500  # newcomers, each of which is compared with thousands of series
+_AT_ONCE = 500  # cold-start series in a batch, since each is compared with thousands of donors
 
 
 class Donors(NamedTuple):
-    """The `level` of the series numbered in `series`, and the forecasts of those among them that are `compared`."""
+    """The series that can lend a forecast. All have a `level`, and those that are `compared` also have `shapes`."""
 
     series: np.ndarray
     level: np.ndarray
-    compared: np.ndarray  # their numbers
+    compared: np.ndarray  # the positions of those series in the panel
     shapes: np.ndarray  # [compared, horizon, quantile], as multiples of the level
 
 
-def borrowed_quantiles(panel: SeriesIndex, newcomers: np.ndarray, donors: Donors, alphas: np.ndarray) -> np.ndarray:
-    """[newcomer, horizon, quantile].
+def borrowed_quantiles(panel: SeriesIndex, cold_series: np.ndarray, donors: Donors, alphas: np.ndarray) -> np.ndarray:
+    """Returns [cold-start series, horizon, quantile].
 
-    A log level is a store's part plus a product's. A part that is unknown is the mean over similar ones, and the
-    interval widens by how far that guess misses when each known one is left out in turn.
+    The log level of a series is modelled as a store effect plus a product effect. An unknown effect is estimated by the
+    mean over similar stores or products. The interval widens by the leave-one-out error of that estimate.
     """
     described, log_level = describe(panel), np.log(donors.level)
     groups = panel.store_of[donors.series], panel.product_of[donors.series]
     parts = _two_way_fit(log_level, *groups, len(panel.stores), len(panel.products))
     residual = log_level - log_level.mean() - sum(part[of] for part, of in zip(parts, groups, strict=True))
     freedom = len(log_level) + 1 - sum(len(np.unique(of)) for of in groups)
-    guess = np.full(len(newcomers), log_level.mean())
-    variance = np.full(len(newcomers), (residual @ residual + 0.1) / (max(freedom, 0) + 1))
+    guess = np.full(len(cold_series), log_level.mean())
+    variance = np.full(len(cold_series), (residual @ residual + 0.1) / (max(freedom, 0) + 1))
     kinds = []
     for key, part, selling in zip(ID_COLUMNS, parts, groups, strict=True):
         of = panel.groups(key)[1]
         known, examples, kind_of_donor = np.unique(of[donors.compared], return_index=True, return_inverse=True)
-        likeness = _likeness(panel, described, key, donors.compared[examples])
+        similarity = _similarity(panel, described, key, donors.compared[examples])
         sample = np.arange(len(known))[:: len(known) // _MOST_LEFT_OUT + 1]
-        among = likeness(donors.compared[examples][sample])
+        among = similarity(donors.compared[examples][sample])
         among[np.arange(len(sample)), sample] = 0
         misses = part[known][sample] - among @ part[known] / np.maximum(among.sum(axis=1), 1e-9)
-        is_known = np.isin(of[newcomers], selling)
-        guess += np.where(is_known, part[of[newcomers]], 0)
+        is_known = np.isin(of[cold_series], selling)
+        guess += np.where(is_known, part[of[cold_series]], 0)
         variance += ~is_known * (misses @ misses + 2 * _UNKNOWN_SPREAD**2) / (len(sample) + 1)
-        kinds.append((likeness, part[known], is_known, kind_of_donor))
-    shapes = np.empty((len(newcomers), *donors.shapes.shape[1:]))
-    for first in range(0, len(newcomers), _AT_ONCE):
+        kinds.append((similarity, part[known], is_known, kind_of_donor))
+    shapes = np.empty((len(cold_series), *donors.shapes.shape[1:]))
+    for first in range(0, len(cold_series), _AT_ONCE):
         batch = slice(first, first + _AT_ONCE)
-        weight = np.ones((len(newcomers[batch]), len(donors.compared)), np.float32)
-        for likeness, known_parts, is_known, kind_of_donor in kinds:
-            similar = likeness(newcomers[batch])
+        weight = np.ones((len(cold_series[batch]), len(donors.compared)), np.float32)
+        for similarity, known_parts, is_known, kind_of_donor in kinds:
+            similar = similarity(cold_series[batch])
             guess[batch] += np.where(is_known[batch], 0, similar @ known_parts / similar.sum(axis=1))
             weight *= similar[:, kind_of_donor]
         shapes[batch] = np.tensordot(weight / weight.sum(axis=1, keepdims=True), donors.shapes, 1)
@@ -65,7 +65,7 @@ def borrowed_quantiles(panel: SeriesIndex, newcomers: np.ndarray, donors: Donors
 
 
 def widened(quantiles: np.ndarray, variance: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """Adds doubt about log sales, by series or by series and horizon, to quantiles of [series, horizon, quantile]."""
+    """Widens [series, horizon, quantile] by a `variance` of log sales, given by series or by series and horizon."""
     median = np.maximum(quantiles[..., len(alphas) // 2, None], 0.1 * quantiles[..., -1:]) + 1e-30
     distance = np.log(np.maximum(quantiles, 1e-30) / median)
     scores = ndtri(alphas)
@@ -88,10 +88,10 @@ def _two_way_fit(
     return by_store, by_product
 
 
-def _likeness(
+def _similarity(
     panel: SeriesIndex, described: Descriptions, key: str, those: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Gives [these, those] weights for pairs of series, judged on their store or on their product."""
+    """Returns a function that gives [these, those] weights: how similar the series' stores, or products, are."""
     columns = [column for column in (panel.stores if key == "store" else panel.products) if column in described.labels]
     codes = {column: pd.factorize(pd.Series(described.labels[column]).replace("", None))[0] for column in columns}
 

@@ -5,13 +5,16 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-# From Carnival to Corpus Christi, with the eves that shops feel.
+# Days from Easter: the feasts from Carnival to Corpus Christi, and the eves that affect shops.
 _MOVING_FEASTS = (-52, -48, -47, -46, -4, -3, -2, -1, 0, 1, 2, 38, 39, 40, 48, 49, 50, 59, 60)
 YEARS_BACK, MONTHS_BACK = np.arange(1, 5)[:, None], np.arange(1, 11)[:, None]
 
 
-class Almanac:
-    """Arrays of [day] for consecutive `dates`. Earlier days are [step back, day] day numbers, negative before day 0."""
+class DateParts:
+    """Arrays of [day] for consecutive `dates`.
+
+    The `same_` properties are [step back, day]. They hold the numbers of earlier days, which are negative before day 0.
+    """
 
     def __init__(self, dates: np.ndarray) -> None:
         self.dates, self._months = dates, dates.astype("datetime64[M]")
@@ -43,14 +46,14 @@ class Almanac:
 
     @cached_property
     def same_occasion(self) -> np.ndarray:
-        """In earlier years: the same day from Easter, or else the same weekday, such as May's second Sunday."""
+        """The same day from Easter in earlier years, or else the same weekday, such as May's second Sunday."""
         first = self._first_days(12 * YEARS_BACK)
         weekday = first + (self.weekday - self.weekday[0] - first) % 7 + 7 * ((self.day_of_month - 1) // 7)
         taken = np.isin(weekday - self._easters[1:], _MOVING_FEASTS)
         return np.where(self.moving_feast, self._easters[1:] + self.from_easter, np.where(taken, -1, weekday))
 
     def _same_day(self, months_back: np.ndarray) -> np.ndarray:
-        """A month's last days line up from its end."""
+        """The same day of earlier months. The last days of a month are matched by counting from its end."""
         from_end = self._first_days(months_back - 1) + np.arange(len(self.dates)) - self._first_days(np.array(-1))
         return np.where(self.day_of_month <= 26, self._first_days(months_back) + self.day_of_month - 1, from_end)
 

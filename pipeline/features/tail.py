@@ -1,40 +1,43 @@
-"""Tables that are read only at a cutoff or shortly before it. A forecast needs their last weeks, and training all."""
+"""The last weeks of tables that are read only near a cutoff. Training needs all days, but a forecast only those."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from pipeline.features.filters import fading_sum, fading_weekday_sum
+from pipeline.features.filters import ewm_sum, ewm_weekday_sum
 from pipeline.features.rows import Rows
 
-# Enough for the longest window that is taken of such a table, and for a half-life of two days to forget its start.
-_RUN_UP_DAYS = 63
+# This covers the longest window over such a table, and lets a half-life of two days forget where the table starts.
+_BURN_IN_DAYS = 63
 
 
 @dataclass(frozen=True)
-class Lately:
-    """Makes and reads tables that begin on the day `first`. Its methods take whole [series, day] tables."""
+class Tail:
+    """Makes and reads tables that begin on the day `first`.
+
+    The methods that make one take whole [series, day] tables.
+    """
 
     first: int = 0
 
     @classmethod
     def for_cutoffs_from(cls, cutoff: int) -> Self:
-        return cls(max(cutoff - _RUN_UP_DAYS, 0))
+        return cls(max(cutoff - _BURN_IN_DAYS, 0))
 
     def of(self, table: np.ndarray) -> np.ndarray:
         return table[:, self.first :]
 
     def sum(self, values: np.ndarray, half_life: float) -> np.ndarray:
-        """As `fading_sum`."""
-        return fading_sum(self._carried(values, half_life, 1), half_life)
+        """As `ewm_sum`."""
+        return ewm_sum(self._carried(values, half_life, 1), half_life)
 
     def weekday_sum(self, values: np.ndarray, half_life_weeks: float) -> np.ndarray:
-        """As `fading_weekday_sum`."""
-        return fading_weekday_sum(self._carried(values, half_life_weeks, 7), half_life_weeks)
+        """As `ewm_weekday_sum`."""
+        return ewm_weekday_sum(self._carried(values, half_life_weeks, 7), half_life_weeks)
 
     def mean(self, values: np.ndarray, weight: np.ndarray, half_life: float) -> np.ndarray:
-        """As `fading_mean`."""
+        """As `ewm_mean`."""
         return self.sum(values * weight, half_life) / (self.sum(weight, half_life) + 0.5)
 
     def highest(self, values: np.ndarray) -> np.ndarray:
@@ -48,13 +51,13 @@ class Lately:
         return rows.at(table, day - self.first)
 
     def _carried(self, values: np.ndarray, half_life: float, step: int) -> np.ndarray:
-        """The last days, with what is left of all earlier ones added to the first `step` of them."""
+        """Returns the tail of `values`, with the decayed sum of all earlier days added to its first `step` days."""
         if not self.first:
             return values
         # Ancient terms are dropped, since denormal numbers are very slow.
         days = np.arange(max(self.first - int(30 * half_life) * step, 0), self.first)
         steps_back, onto = np.divmod(days - self.first, step)
-        fade = (onto[:, None] == np.arange(step)) * 0.5 ** (-steps_back[:, None] / half_life)
+        decay = (onto[:, None] == np.arange(step)) * 0.5 ** (-steps_back[:, None] / half_life)
         last = self.of(values).astype(np.float32)
-        last[:, :step] += values[:, days[0] : self.first] @ fade.astype(np.float32)
+        last[:, :step] += values[:, days[0] : self.first] @ decay.astype(np.float32)
         return last

@@ -21,7 +21,7 @@ _Table = Kept[pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ForecastOutput:
     parts: Mapping[int, _Table]  # with `order`, if `ordered`
     totals: list[_Table]  # first those of the stores that lie in several parts, and then each part's
     first: pd.Timestamp
@@ -38,13 +38,13 @@ class Outlook:
         return (part.load() for part in self.parts.values())
 
 
-def look_ahead(
+def with_orders_and_totals(
     panel: AnyPanel,
     settings: Settings,
     parts: Mapping[int, _Table],
     dependence: Dependence,
     explain: Explain | None = None,
-) -> Outlook:
+) -> ForecastOutput:
     """`panel` is cut at the cutoff of the forecast that has these `parts`."""
     dates, terms = next(iter(parts.values())).load()["date"], order_terms(panel, settings)
     last = pd.Series({panel.cutoff: dates.max()})
@@ -53,7 +53,7 @@ def look_ahead(
     rows, own, shares = zip(*each("Working out orders and totals", work, list(parts.values())), strict=True)
     tables = [panel.keep(totals.of_shared_stores(shares)), *own]
     ordered = bool(terms["ratio"].notna().any())
-    return Outlook(dict(zip(parts, rows, strict=True)), tables, dates.min(), dates.max(), ordered, explain)
+    return ForecastOutput(dict(zip(parts, rows, strict=True)), tables, dates.min(), dates.max(), ordered, explain)
 
 
 def _decide(

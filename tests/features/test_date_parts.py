@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.features.almanac import Almanac
+from pipeline.features.date_parts import DateParts
 
-ALMANAC = Almanac(np.arange("2022-01-01", "2025-01-01", dtype="datetime64[D]"))
+DATE_PARTS = DateParts(np.arange("2022-01-01", "2025-01-01", dtype="datetime64[D]"))
 
 
 @pytest.mark.parametrize(
@@ -19,5 +19,5 @@ ALMANAC = Almanac(np.arange("2022-01-01", "2025-01-01", dtype="datetime64[D]"))
     ],
 )
 def test_earlier_days_that_are_like_a_day(chain, date, expected):
-    days = getattr(ALMANAC, chain)[:2, np.searchsorted(ALMANAC.dates, np.datetime64(date))]
-    assert [str(ALMANAC.dates[day]) if day >= 0 else None for day in days] == expected
+    days = getattr(DATE_PARTS, chain)[:2, np.searchsorted(DATE_PARTS.dates, np.datetime64(date))]
+    assert [str(DATE_PARTS.dates[day]) if day >= 0 else None for day in days] == expected

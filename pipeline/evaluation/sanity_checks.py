@@ -1,4 +1,4 @@
-"""Checks of the very model that would be promoted, and of the sales that it learnt from last.
+"""Sanity checks of the very model that would be promoted, and of the latest sales that it learnt from.
 
 They are loose on purpose. They stop what is broken, and let a fresher model through however much trade has changed.
 """
@@ -22,12 +22,12 @@ from pipeline.settings import DEFAULT_HORIZON, Settings
 _STRIDE = 5
 _FIT_TOLERANCE = 0.25
 _TOTAL_FACTOR, _SERIES_FACTOR = 2, 10
-# Among hundreds of series one always has odd figures, and one network barely notices them.
+# Among hundreds of series, one always has odd figures, and they barely affect a global network.
 _SHARE_OF_SERIES = 0.02
 
 
 def find_flaw(tables: Tables, model: Forecaster) -> str | None:
-    """Why the model cannot serve at all."""
+    """Returns why the model cannot serve at all, or None if it can."""
     if not model.is_finite:
         return "Its weights are not all numbers. Train with a lower training.learning_rate."
     try:
@@ -48,22 +48,22 @@ def check_sales(panel: AnyPanel) -> Check:
 
 
 def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster | None) -> Check:
-    """Its medians must be near the recent sales or near the champion's, in sum and for each series.
+    """The candidate's medians must be near the recent sales or the champion's medians, in sum and for each series.
 
-    Only two weeks are held against them, since a season may turn in a longer time.
+    Only the first two weeks are checked, since the season may change over a longer time.
     """
     cutoff = max(candidate.trained_through, champion.trained_through) if champion else candidate.trained_through
     panel, horizon = candidate.panel(tables, cutoff), min(candidate.settings.horizon, DEFAULT_HORIZON)
-    draft, last = candidate.draft(panel, horizon).only, panel.last_recorded_day
+    raw, last = candidate.predict_raw(panel, horizon).only, panel.last_recorded_day
     recent = pd.DataFrame(panel.sales[:, max(last + 1 - RECENT_DAYS, 0) : last + 1]).mean(axis=1).to_numpy()
-    judged = ~draft.ruled & ~np.isnan(recent)[:, None]
+    judged = ~raw.overridden & ~np.isnan(recent)[:, None]
     references = {"recent sales": recent * judged.sum(axis=1)}
     if champion is not None:
         # A model with a longer horizon also lists series that are announced for later.
         theirs = champion.panel(tables, cutoff)
-        medians = champion.draft(theirs, horizon).only.medians[theirs.series_of(panel.series[panel.keys])]
+        medians = champion.predict_raw(theirs, horizon).only.medians[theirs.series_of(panel.series[panel.keys])]
         references["champion's"] = (medians * judged).sum(axis=1)
-    own = (draft.medians * judged).sum(axis=1)
+    own = (raw.medians * judged).sum(axis=1)
     # A few units either way mean nothing: the median of a slow seller is zero.
     ratios = [(own.sum() + judged.sum()) / (np.nansum(other) + judged.sum() + 1e-9) for other in references.values()]
     if judged.any() and not any(1 / _TOTAL_FACTOR <= ratio <= _TOTAL_FACTOR for ratio in ratios):
@@ -77,15 +77,15 @@ def check_forecast(tables: Tables, candidate: Forecaster, champion: Forecaster |
 
 
 def check_fit(tables: Tables, candidate: Forecaster, champion: Forecaster | None, settings: Settings) -> Check:
-    """The candidate has trained on these days, which flatters it. To lose clearly all the same, it must be broken."""
+    """Checks the loss on the last training days. They flatter the candidate, so only a broken one loses clearly."""
     panel = candidate.panel(tables, candidate.trained_through)
     last = panel.last_recorded_day
     cutoffs = range(max(last - RECENT_DAYS, 2 * _STRIDE), last, _STRIDE)
     if not cutoffs:
         return Check(True)
     fold = Fold(tuple(map(panel.date_of, cutoffs)), panel.date_of(last))
-    ours = _in_hindsight(tables, candidate, fold)
-    theirs = _in_hindsight(tables, champion, fold) if champion else baseline_for(panel, settings, ours)
+    ours = _in_sample_backtest(tables, candidate, fold)
+    theirs = _in_sample_backtest(tables, champion, fold) if champion else baseline_for(panel, settings, ours)
     own, other = paired_days(ours, theirs, settings)
     if own.empty:
         return Check(True)
@@ -93,8 +93,8 @@ def check_fit(tables: Tables, candidate: Forecaster, champion: Forecaster | None
     return check_loss(own, other, "champion" if champion else "baseline", tolerance, "training")
 
 
-def _in_hindsight(tables: Tables, model: Forecaster, fold: Fold) -> pd.DataFrame:
-    """A back-test of days that the model may have seen. It serves this check alone, and is never published."""
+def _in_sample_backtest(tables: Tables, model: Forecaster, fold: Fold) -> pd.DataFrame:
+    """Back-tests days that the model may have been trained on. Only this check uses it, and it is never published."""
     first, panel = fold.cutoffs[0], model.panel(tables, fold.end)
     unguarded = replace(model, trained_through=first, calibration=replace(model.calibration, cutoff=first))
     return combine(panel, model.settings, [replay(panel, unguarded, fold)]).rows

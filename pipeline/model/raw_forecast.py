@@ -1,4 +1,4 @@
-"""A forecast before calibration."""
+"""The raw forecast: the quantiles of every series before calibration."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from pipeline.scratch import AtHand, Keep, Kept, discard
 
 
 @dataclass(frozen=True)
-class Draft:
-    """One part's series. The horizon axis starts at horizon 1."""
+class RawPart:
+    """The raw forecast of one part's series. The horizon axis starts at horizon 1."""
 
     cutoff: pd.Timestamp
     keys: list[str]
@@ -23,9 +23,9 @@ class Draft:
     quantiles: np.ndarray  # [series, horizon, quantile]
     days_to_event: np.ndarray  # [series, horizon]
     chance_open: np.ndarray  # [series, horizon]
-    ruled: np.ndarray  # [series, horizon]: set by a rule, such as a closure, and so left out of calibration
-    unfamiliar: np.ndarray  # [series]: not among those trained on
-    counted: np.ndarray  # [series]: sold in whole units
+    overridden: np.ndarray  # [series, horizon]: set by a rule, such as a closure, and so not calibrated
+    unfamiliar: np.ndarray  # [series]: the model was not trained on it
+    whole_units: np.ndarray  # [series]: sold in whole units
 
     @property
     def medians(self) -> np.ndarray:
@@ -46,25 +46,25 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Drafts:
-    """Those of all the parts of a panel, with what calibration and the user need to know of them together."""
+class RawForecast:
+    """The raw forecast of a whole panel: its parts, the latest outcomes for calibration, and the warnings."""
 
     cutoff: pd.Timestamp
     ids: list[tuple[str, str]]
     levels: tuple[int, ...]
     horizon: int
-    parts: Mapping[int, Kept[Draft]]
+    parts: Mapping[int, Kept[RawPart]]
     positions: Mapping[int, np.ndarray]  # of each part's series among the `ids`
-    outcomes: np.ndarray  # [series, day]: the last days' demand, up to the cutoff; NaN where it teaches nothing
+    outcomes: np.ndarray  # [series, day]: the demand of the last days up to the cutoff; NaN where unusable
     warnings: list[str]
-    all_closed: bool = False  # every store, on every day
+    all_closed: bool = False  # whether every store is closed on every day
     pretrained: bool = False  # made by a network with the pretrained stack
     pool: Pool | None = None
     keep: Keep = AtHand
 
     @property
-    def only(self) -> Draft:
-        """The draft of a panel that is held whole."""
+    def only(self) -> RawPart:
+        """The single part of a panel that is held whole."""
         (part,) = self.parts.values()
         return part.load()
 

@@ -118,4 +118,14 @@ def test_the_data_docs_count_the_rows_of_all_parts(tmp_path):
     text, sold = " ".join(re.sub("<[^>]*>", "", page.read_text()).split()), intake.tables.sales["sales"]
     assert re.search(rf" {(sold < 0).sum()} unexpected values found. \S+ of {len(sold)} total rows", text)
     assert page.relative_to(tmp_path).as_posix() in (tmp_path / "index.html").read_text()
-    assert [path.name for path in tmp_path.glob("static/**/*.*")] == ["favicon.ico"]
+
+
+def test_the_data_docs_refer_to_nothing_outside_themselves(tmp_path):
+    validate(faulty_intake(1, 8, 3), Settings(), tmp_path)
+    pages = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert {page.relative_to(tmp_path).parts[0] for page in pages} == {"index.html", "expectations", "validations"}
+    for page in pages:
+        text = page.read_text(encoding="utf-8")
+        assert not re.search(r"//|<script|<img|\bsrc=|url\(|@import", text), page
+        for link in set(re.findall(r'href="(.*?)"', text)) - {"data:,"}:
+            assert (page.parent / link).resolve() in pages, (page, link)

@@ -1,24 +1,20 @@
-"""The one home of Great Expectations."""
+"""Great Expectations decides each check."""
 
 import os
-import shutil
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
+from pipeline.data.validation.data_docs import write_data_docs
 from pipeline.data.validation.tallies import Tally
 
 _NOTES = (
     "Each column is a measure of the table's rows. An expectation is decided on the lowest and the highest value of "
     "its measure. The counts and percentages are of all the table's rows."
 )
-_ICON = "static/images/favicon.ico"
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,7 @@ def run_suites(suites: Sequence[Suite], docs_dir: Path | None) -> list[tuple[str
     context = gx.get_context(project_config=config, mode="ephemeral")
     asset = context.data_sources.add_pandas("bandcast").add_dataframe_asset("measures")
     batches = asset.add_batch_definition_whole_dataframe("extremes")
-    failed = []
+    failed, runs = [], {}
     for suite in suites:
         tallies = {tally.check.name: tally for tally in suite.tallies}
         expectations = [
@@ -62,10 +58,9 @@ def run_suites(suites: Sequence[Suite], docs_dir: Path | None) -> list[tuple[str
             if not outcome.success:
                 unmet.add(name)
         failed += [(suite.table, tally) for name, tally in tallies.items() if name in unmet]
-        if docs_dir is not None:
-            _keep(context, run, suite.table)
+        runs[suite.table] = run
     if docs_dir is not None:
-        _write_docs(context, docs_dir)
+        write_data_docs(context, runs, failed, docs_dir)
     return failed
 
 
@@ -76,30 +71,3 @@ def _counts(tally: Tally, rows: int) -> dict[str, Any]:
         "unexpected_percent": 100 * tally.count / max(rows, 1),
         "partial_unexpected_list": tally.failing_values,
     }
-
-
-def _keep(context: Any, run: Any, table: str) -> None:
-    from great_expectations import RunIdentifier
-    from great_expectations.data_context.types import resource_identifiers as names
-
-    run.meta["run_id"] = run_id = RunIdentifier(run_time=datetime.now(UTC))
-    key = names.ValidationResultIdentifier(names.ExpectationSuiteIdentifier(table), run_id, f"bandcast-{table}")
-    context.validation_results_store.set(key, run)
-
-
-def _write_docs(context: Any, folder: Path) -> None:
-    """What `build_data_docs` does, without its 4 MB of static files, of which the pages use only the icon."""
-    import great_expectations as gx
-    from great_expectations.render.renderer.site_builder import SiteBuilder
-
-    store = {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.resolve())}
-    site = SiteBuilder(context, store, "local", show_how_to_buttons=False)
-    compiled = None
-    # Compiling the templates takes longer than all the checks of a shop. Jinja keeps them in a private folder.
-    with suppress(OSError, RuntimeError):
-        compiled = jinja2.FileSystemBytecodeCache(pattern=f"bandcast-gx-{gx.__version__}-%s.cache")
-    for builder in *site.site_section_builders.values(), site.site_index_builder:
-        builder.view_class.env.bytecode_cache = compiled
-        builder.build()
-    (folder / _ICON).parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(Path(gx.__file__).parent / "render/view" / _ICON, folder / _ICON)

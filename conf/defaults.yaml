@@ -25,6 +25,7 @@ database:                   # docs/databases.md; the password comes from the env
 weather:                    # docs/weather.md
   source: files             # or open_meteo
   server: null              # your own Open-Meteo server
+  archives: true            # false on Open-Meteo's Standard plan, which lacks them
 
 calendar:
   public_holidays: true     # for stores with a country

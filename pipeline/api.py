@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipeline.data.laying_out import build_panel, panel_at
 from pipeline.data.layout import Layout
+from pipeline.data.open_meteo import with_weather
 from pipeline.data.reading import read_in_parts, tables_from_frames
 from pipeline.data.split_tables import AnyTables, in_parts
 from pipeline.decisions.orders import with_orders
@@ -22,6 +23,7 @@ from pipeline.reporting.outputs import evaluate, published
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings, override
+from pipeline.tracking.location import bandcast_home
 
 __all__ = ["BacktestResult", "Data", "DataWarning", "InputError", "Model", "backtest", "fit", "load"]
 
@@ -68,8 +70,9 @@ class Model:
 
     def predict(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> pd.DataFrame:
         """The rows of forecast.csv for the days after `cutoff`, by default the last day with sales."""
-        # Where the tables lie is a fact about `data`, which may be another folder than the model was fitted on.
-        settings = self._settings.model_copy(update={"database": _settings(data, self._given).database})
+        # Where the tables come from is a fact about `data`, which may be another folder than the model was fitted on.
+        current = _settings(data, self._given)
+        settings = self._settings.model_copy(update={"database": current.database, "weather": current.weather})
         tables, day = _tables(data, settings, predicting=True), _day(cutoff)
         forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
@@ -115,13 +118,15 @@ def _tables(data: Source, settings: Settings, predicting: bool = False) -> AnyTa
     data = Data(data) if isinstance(data, pd.DataFrame) else data
     known, past = (settings.known_ahead, settings.past_only) if predicting else ((), ())
     settings = settings.model_copy(update={"known_ahead": (), "past_only": ()}) if predicting else settings
-    if not isinstance(data, Data):
+    if isinstance(data, Data):
+        intake = tables_from_frames(settings, **vars(data), also_known=known, also_past=past)
+        tables, warnings = in_parts(intake.tables, settings.compute.part_size, Scratch()), intake.warnings
+    else:
         read = read_in_parts(Path(data), settings, Scratch(), known, past)
-        _warn(read.warnings, depth=4)
-        return read.tables
-    intake = tables_from_frames(settings, **vars(data), also_known=known, also_past=past)
-    _warn(intake.warnings, depth=4)
-    return in_parts(intake.tables, settings.compute.part_size, Scratch())
+        tables, warnings = read.tables, read.warnings
+    tables, outages = with_weather(tables, settings, bandcast_home())
+    _warn([*warnings, *outages], depth=4)
+    return tables
 
 
 def _day(date: Date | None) -> pd.Timestamp | None:

@@ -3,12 +3,11 @@
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -103,7 +102,7 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None, stored:
         if validation.errors and out is not None:
             copy_docs(docs, out)
         validation.raise_for_errors()
-        tables, outages = _add_weather(intake.tables, settings)
+        tables, outages = step("add weather")(with_weather)(intake.tables, settings, bandcast_home())
         layout = step("build features")(build_panel)(tables, settings).layout
     warnings = (*intake.warnings, *map(str, validation.warnings), *outages)
     return Inputs(data.resolve(), settings, layout, tables, None, validation, warnings, intake.notes, scratch)
@@ -111,12 +110,7 @@ def load_inputs(data: Path, settings: Settings, out: Path | None = None, stored:
 
 def copy_docs(docs: Path, out: Path) -> Path:
     """Returns the page to open."""
-    shutil.rmtree(out / _DOCS / "validations", ignore_errors=True)  # named by time, so they would pile up
+    for pages in "validations", "expectations":  # an earlier run's would pile up
+        shutil.rmtree(out / _DOCS / pages, ignore_errors=True)
     shutil.copytree(docs, out / _DOCS, dirs_exist_ok=True)
     return out / _DOCS / "index.html"
-
-
-@step("add weather")
-def _add_weather(tables: AnyTables, settings: Settings) -> tuple[AnyTables, list[str]]:
-    today = datetime.now(ZoneInfo(settings.schedule.timezone)).date()
-    return with_weather(tables, settings, bandcast_home() / "weather", today)

@@ -40,6 +40,15 @@ class Weather:
         keys = _pack(np.searchsorted(places, place[kept]), day[kept], earliness[kept])
         return replace(self, place_of=place_of, values=values, keys=keys, forecasts=self.forecasts[kept])
 
+    def first_issued(self) -> np.ndarray:
+        """[day]: the day on which its first forecast was issued, for any place. Infinite if it has none."""
+        first = np.full(self.values.shape[1], np.inf)
+        if self.keys is not None:
+            day, earliness = self.keys // _SPAN % _SPAN, self.keys % _SPAN
+            inside = day < len(first)
+            np.minimum.at(first, day[inside], (day - earliness)[inside])
+        return first
+
     def unknown_after(self, day: int) -> Self:
         values = self.values.copy()
         values[:, day + 1 :] = np.nan

@@ -13,6 +13,7 @@ from pipeline.data.panel import Panel
 from pipeline.data.samples import draw_groups
 from pipeline.data.tables import ID_COLUMNS
 from pipeline.errors import InputError
+from pipeline.evaluation.weather_caveats import weather_caveats
 from pipeline.features.anomalies import list_anomalies
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
 from pipeline.model.calibration import Calibration, uncalibrated
@@ -231,10 +232,5 @@ def _caveats(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> 
     days = (results[-1].fold.end - results[0].fold.cutoffs[0]).days
     if days < settings.backtest.days:
         caveats.append(f"The back-test covers {days} days, not {settings.backtest.days}: the sales allow no more.")
-    weather = panel.excerpt.weather
-    if weather.columns and weather.keys is None and settings.features.weight("weather"):
-        caveats.append(
-            "The weather has no `issued` column, so the back-test used observed weather. That flatters it: "
-            "a real forecast has only a weather forecast to go on."
-        )
-    return caveats
+    cutoffs = [cutoff for result in results for cutoff in result.fold.cutoffs]
+    return caveats + weather_caveats(panel, settings, cutoffs, results[-1].fold.end)

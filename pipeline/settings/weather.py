@@ -10,3 +10,4 @@ from pipeline.settings.section import Section
 class WeatherSource(Section):
     source: Literal["files", "open_meteo"] = "files"
     server: str | None = Field(None, pattern=r"^https?://[^\s/]+\S*$")
+    archives: bool = True

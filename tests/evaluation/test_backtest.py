@@ -5,6 +5,7 @@ import pytest
 from pipeline.data.tables import Tables
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import backtest, plan_folds
+from pipeline.evaluation.weather_caveats import weather_caveats
 from pipeline.model.forecaster import fit
 from pipeline.model.storage import load_calibration, load_forecaster, save_calibration, save_forecaster
 from pipeline.settings.loading import override
@@ -56,3 +57,10 @@ def test_observed_weather_is_said_to_flatter(make_sales, make_panel, quick):
     assert "flatters" in backtest(make_panel(make_sales(), weather=weather), settings).warnings[0]
     dated = weather.assign(issued=weather["date"] - pd.Timedelta(days=14))
     assert not backtest(make_panel(make_sales(), weather=dated), settings).warnings
+
+
+def test_days_without_a_weather_forecast_are_counted(make_sales, make_panel, quick):
+    dates = pd.date_range("2023-01-02", periods=240)
+    panel = make_panel(make_sales(), weather=pd.DataFrame({"date": dates, "issued": dates.shift(-6), "rain": 1.0}))
+    (caveat,) = weather_caveats(panel, override(quick, {"horizon": 21}), dates[[200, 221]], dates[231])
+    assert caveat.startswith(f"For {8 + 4} of the {14 + 10} days")

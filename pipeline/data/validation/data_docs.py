@@ -23,7 +23,7 @@ def write_data_docs(context: Any, runs: Mapping[str, Any], unmet: Sequence[tuple
 
     run_id, pages = gx.RunIdentifier(run_time=datetime.now(UTC)), {}
     for table, run in runs.items():
-        run.meta["run_id"] = run_id
+        run.meta.update(run_id=run_id, batch_spec={"data_asset_name": table})
         key = names.ValidationResultIdentifier(names.ExpectationSuiteIdentifier(table), run_id, f"bandcast-{table}")
         context.validation_results_store.set(key, run)
         pages[table] = f"validations/{'/'.join(key.to_tuple())}.html"

@@ -13,9 +13,9 @@ from flows.tasks.runs import tracked
 from pipeline.data.writing import atomic_path
 from pipeline.evaluation import tuning
 from pipeline.evaluation.search_space import apply_choice, settings_text
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
-from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run
 
 

@@ -17,13 +17,13 @@ from pipeline.data.split_tables import AnyTables, in_parts
 from pipeline.decisions.orders import with_orders
 from pipeline.errors import InputError
 from pipeline.evaluation import backtest as backtesting
+from pipeline.home import bandcast_home
 from pipeline.model import forecaster as forecasting
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.reporting.outputs import evaluate, published
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings, override
-from pipeline.tracking.location import bandcast_home
 
 __all__ = ["BacktestResult", "Data", "DataWarning", "InputError", "Model", "backtest", "fit", "load"]
 

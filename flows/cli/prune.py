@@ -11,10 +11,11 @@ from rich.filesize import decimal
 
 from flows.runtime.history import Chooser, prune_history
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.settings.loading import load_settings
 from pipeline.store.forecasts import ForecastStore
 from pipeline.tracking.client import connect
-from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.tracking.location import configured_tracking_uri
 from pipeline.tracking.pruning import Surplus, find_surplus, remove_surplus
 from pipeline.tracking.runs import model_names, search_runs
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from flows.runtime.server import local_prefect
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
 from pipeline.store.scratch_space import scratch_space
-from pipeline.tracking.location import bandcast_home
 
 
 def serve(data: Path, out: Path, config: Path | None = None, assignments: list[str] | None = None) -> None:

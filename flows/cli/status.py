@@ -6,6 +6,7 @@ from pathlib import Path
 from pipeline.data.reading import read_in_parts
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import cutoff_now
+from pipeline.home import bandcast_home
 from pipeline.lifecycle.champion import find_champion
 from pipeline.lifecycle.identity import check_same_shop, reference_versions
 from pipeline.lifecycle.inheritance import inherited_settings
@@ -16,7 +17,7 @@ from pipeline.settings.loading import load_settings
 from pipeline.store.forecasts import ForecastStore
 from pipeline.store.incidents import open_incidents
 from pipeline.store.scratch_space import reading_cache, scratch_space
-from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.tracking.location import configured_tracking_uri
 from pipeline.tracking.registry import Registry
 
 

@@ -11,7 +11,8 @@ import httpx
 from flows.runtime.children import child, when_parent_leaves
 from flows.runtime.server import HOST
 from pipeline.errors import InputError
-from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.home import bandcast_home
+from pipeline.tracking.location import configured_tracking_uri
 
 
 def ui(port: int) -> None:

@@ -7,9 +7,9 @@ from functools import partial
 
 from flows.runtime.console import warn
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.store.incidents import Incident, Kind, deliver, open_incidents, record
-from pipeline.tracking.location import bandcast_home
 
 _SUBJECTS: dict[Kind, str] = {
     "failure": "a run failed",

@@ -24,8 +24,8 @@ from flows.runtime.console import say
 from flows.runtime.recovery import FLOW_PREFIX, read_all, settle
 from flows.runtime.server import server_owner
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.store.claims import inspect_claims
-from pipeline.tracking.location import bandcast_home
 
 _MOST_RUNS = 3  # one at work, one waiting for it, and a backfill
 _MADE_UP = "made-up"  # the tag of a run that stands in for a missed one

@@ -25,10 +25,11 @@ from prefect.states import Crashed
 from flows.runtime.console import warn
 from flows.runtime.failures import report_failure
 from flows.runtime.server import prefect_home, server_owner
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.settings.operations import Alerts
 from pipeline.store.claims import Claim, Claims, discard, inspect_claims
-from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.tracking.location import configured_tracking_uri
 from pipeline.tracking.unfinished import UnfinishedRun, mark_killed, unfinished_runs
 
 T = TypeVar("T")

@@ -19,7 +19,7 @@ from typing import IO
 
 from flows.runtime.children import GRACE_SECONDS, can_fork, child, forked, when_parent_leaves
 from pipeline.errors import InputError
-from pipeline.tracking.location import bandcast_home
+from pipeline.home import bandcast_home
 
 HOST = "127.0.0.1"
 _OWNER = "BANDCAST_PREFECT_OWNER"  # for the runs that `serve` starts as processes of their own

@@ -19,8 +19,8 @@ from flows.runtime.failures import at_terminal, failures_reported, report_error,
 from flows.runtime.recovery import FLOW_PREFIX, settle
 from flows.runtime.server import server_owner
 from flows.runtime.workers import workers
+from pipeline.home import bandcast_home
 from pipeline.store.claims import Claim, claimed
-from pipeline.tracking.location import bandcast_home
 
 _nested: ContextVar[bool] = ContextVar("nested", default=False)
 

@@ -13,11 +13,11 @@ from typing import Any
 from flows.runtime.console import detailed_progress
 from flows.runtime.server import HOST
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.parallel import executed_by
 from pipeline.scratch import Scratch
 from pipeline.settings.compute import Compute
 from pipeline.store.scratch_space import scratch_space
-from pipeline.tracking.location import bandcast_home
 
 _QUEUED_A_THREAD = 3  # enough to keep a worker busy, and so few that results do not pile up
 _DASK_SETTINGS = {

@@ -9,10 +9,10 @@ from flows.runtime.console import progress, say, warn
 from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.reporting.outputs import published
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
 
 Parts = Callable[[], Iterable[pd.DataFrame]]
 

@@ -23,9 +23,9 @@ from pipeline.data.snapshot import fingerprint, fingerprint_at, tables_until
 from pipeline.data.split_tables import AnyTables
 from pipeline.data.validation import Validation, validate
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.store.scratch_space import reading_cache
-from pipeline.tracking.location import bandcast_home
 
 DEFAULT_OUT = Path("bandcast-out")
 _DOCS = "data-docs"

@@ -7,10 +7,10 @@ from flows.runtime.console import progress, say
 from flows.runtime.steps import step
 from flows.tasks.inputs import Inputs
 from pipeline.evaluation.track_record import track_record
+from pipeline.home import bandcast_home
 from pipeline.reporting.metrics_file import as_records
 from pipeline.reporting.outputs import Evaluation, ForecastOutput, Results, metrics_of, summary, write_outputs
 from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run
 
 LARGEST_LOGGED = 5_000_000  # bytes

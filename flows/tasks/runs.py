@@ -9,9 +9,9 @@ from prefect.settings import get_current_settings
 
 from flows.runtime.console import say
 from flows.tasks.inputs import Inputs
+from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.runs import Run, start_run
 
 

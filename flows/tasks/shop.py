@@ -14,6 +14,7 @@ from flows.tasks.inputs import Inputs, load_inputs
 from flows.tasks.runs import exclusively
 from pipeline.errors import InputError
 from pipeline.evaluation.freshness import check_freshness, cutoff_now
+from pipeline.home import bandcast_home
 from pipeline.lifecycle.champion import InService, find_champion, reinstate
 from pipeline.lifecycle.identity import check_same_shop, reference_versions
 from pipeline.lifecycle.inheritance import inherited_settings
@@ -21,7 +22,6 @@ from pipeline.lifecycle.versions import Registered
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
 from pipeline.store.forecasts import ForecastStore
-from pipeline.tracking.location import bandcast_home
 from pipeline.tracking.registry import Registry
 
 

@@ -11,7 +11,8 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from pipeline.errors import InputError
-from pipeline.tracking.location import bandcast_home, configured_tracking_uri
+from pipeline.home import bandcast_home
+from pipeline.tracking.location import configured_tracking_uri
 from pipeline.tracking.relocation import relocate
 
 _LONGEST_NAME = 250

@@ -1,11 +1,6 @@
-"""Where state is kept."""
+"""Where MLflow keeps its state."""
 
 import os
-from pathlib import Path
-
-
-def bandcast_home() -> Path:
-    return Path(os.environ.get("BANDCAST_HOME") or ".bandcast").expanduser().resolve()
 
 
 def configured_tracking_uri() -> str | None:

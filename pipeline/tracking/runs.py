@@ -17,9 +17,9 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.entities import PagedList
 
 from pipeline.errors import InputError
+from pipeline.home import bandcast_home
 from pipeline.model.training import Epoch
 from pipeline.tracking.client import check_name, connect
-from pipeline.tracking.location import bandcast_home
 
 T = TypeVar("T")
 

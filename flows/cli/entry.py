@@ -1,6 +1,7 @@
 """The `bandcast` command: it parses, starts what the flow needs and turns errors into exit codes."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -28,6 +29,9 @@ def main() -> int:
     # The libraries make millions of lasting objects as they load, and by default Python scans them over and over.
     gc.set_threshold(200_000, 20, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Windows writes to a file or pipe in a code page that lacks most letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = run_command(sys.argv[1:])
     gc.freeze()  # spares a last scan at exit
     return status

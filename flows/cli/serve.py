@@ -19,6 +19,7 @@ def serve(data: Path, out: Path, config: Path | None = None, assignments: list[s
     settings = load_settings(data, config, assignments or ())
     # Runs are processes of their own: they need the same home, and no `flows` from the working directory.
     os.environ.update(BANDCAST_HOME=str(bandcast_home()), PYTHONSAFEPATH="1")
+    os.environ["PYTHONIOENCODING"] = "utf-8"  # Prefect reads their output as that, on Windows too
     parameters = {
         "data": str(data.absolute()),
         "out": str(out.absolute()),

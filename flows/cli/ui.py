@@ -1,14 +1,13 @@
 """The MLflow UI on this store."""
 
 import os
-import signal
 import socket
 import sys
 import time
 
 import httpx
 
-from flows.runtime.children import child, when_parent_leaves
+from flows.runtime.children import child, exit_with_descendants, when_parent_leaves
 from flows.runtime.server import HOST
 from pipeline.errors import InputError
 from pipeline.home import bandcast_home
@@ -33,7 +32,8 @@ def ui(port: int) -> None:
         if process.poll() is None:
             print(f"The MLflow UI is at {_newest_runs(address)} (Ctrl-C stops it).")
             print("If a page asks for traces, set the switch at its top left to Model training.", flush=True)
-        process.wait()
+        while process.poll() is None:  # on Windows, Ctrl-C cannot interrupt `wait`
+            time.sleep(0.3)
     raise ChildProcessError(f"The MLflow UI stopped. The reason is in {log}.")
 
 
@@ -55,8 +55,7 @@ def _answers(address: str) -> bool:
 
 
 if __name__ == "__main__":
-    # MLflow starts further processes, and they share this one's group.
-    when_parent_leaves(lambda: os.killpg(0, signal.SIGTERM))
+    when_parent_leaves(exit_with_descendants)  # MLflow starts further processes
     os.dup2(2, 1)
     from pipeline.tracking.client import serve_ui
 

@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import psutil
+
 GRACE_SECONDS = 10
 
 
@@ -30,7 +32,9 @@ def child(module: str, arguments: list[str], log: Path) -> Iterator[subprocess.P
             stdout=subprocess.PIPE,
             stderr=errors,
             text=True,
-            start_new_session=True,  # Ctrl-C must not reach it before the parent has finished with it
+            # Ctrl-C must not reach it before the parent has finished with it. The second line is for Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
     try:
         yield process
@@ -50,6 +54,7 @@ def can_fork() -> bool:
 @contextmanager
 def forked(function: Callable[[], None], log: Path) -> Iterator[IO[str]]:
     """Like `child`, in a copy of this process, which need not import again what is loaded. Yields its output."""
+    assert sys.platform != "win32"
     log.parent.mkdir(parents=True, exist_ok=True)
     (its_input, lifeline), (output, its_output) = os.pipe(), os.pipe()
     for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -77,6 +82,7 @@ def forked(function: Callable[[], None], log: Path) -> Iterator[IO[str]]:
 
 
 def _reap(pid: int) -> None:
+    assert sys.platform != "win32"
     deadline = time.monotonic() + GRACE_SECONDS
     with suppress(ChildProcessError):  # where SIGCHLD is ignored, the system has done it
         while os.waitpid(pid, os.WNOHANG)[0] == 0:
@@ -86,8 +92,24 @@ def _reap(pid: int) -> None:
 
 
 def when_parent_leaves(stop: Callable[[], None]) -> None:
+    # On Windows, a read that waits on standard input blocks the import of NumPy and the start of further processes.
+    lifeline = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
     def watch() -> None:
-        os.read(0, 1)
+        os.read(lifeline, 1)
         stop()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def exit_with_descendants() -> None:
+    """Ends all that this process has started, and then itself. Windows has no process group that could be ended."""
+    descendants = psutil.Process().children(recursive=True)
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        for process in descendants:
+            with suppress(psutil.NoSuchProcess):
+                end(process)
+        _, descendants = psutil.wait_procs(descendants, timeout=GRACE_SECONDS / 3)
+    os._exit(0)

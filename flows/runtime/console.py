@@ -44,8 +44,7 @@ def _progress_line(title: str) -> Iterator[Callable[[str], None]]:
     def show(detail: str) -> None:
         nonlocal shown_at
         if live:
-            line = f"{title}... {detail}"[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+            _overwrite_line(f"{title}... {detail}", end="")
         if time.monotonic() - shown_at >= _LOGGED_EVERY:
             shown_at = time.monotonic()
             _record(logging.INFO, f"{title}... {detail}")
@@ -57,7 +56,13 @@ def _progress_line(title: str) -> Iterator[Callable[[str], None]]:
         yield show
     finally:
         if live:
-            print(f"\r{title}... \x1b[K", file=sys.stderr, flush=True)
+            _overwrite_line(f"{title}...", end="\n")
+
+
+def _overwrite_line(text: str, end: str) -> None:
+    """Spaces clear the rest of the line, since the older console of Windows would print an escape code."""
+    width = shutil.get_terminal_size().columns - 1
+    print(f"\r{text[:width]:{width}}", end=end, file=sys.stderr, flush=True)
 
 
 @contextmanager

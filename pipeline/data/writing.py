@@ -29,7 +29,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         _flush(temporary, os.O_RDWR)
-        temporary.replace(path)
+        try:
+            temporary.replace(path)
+        except PermissionError as error:  # Windows replaces no file that is open
+            advice = "If another program has it open, such as a spreadsheet, close it and run the command again."
+            raise PermissionError(f"{path} cannot be replaced ({error.strerror}). {advice}") from error
         if os.name == "posix":  # elsewhere a folder cannot be opened
             _flush(path.parent, os.O_RDONLY)
     finally:

@@ -47,12 +47,12 @@ def claimed(home: Path, claim: Claim) -> Iterator[None]:
                 with atomic_path(path) as temporary:
                     temporary.touch()
                     stamp = {"format": CLAIM_FORMAT, "inode": temporary.stat().st_ino}  # a copy gets another inode
-                    temporary.write_text(json.dumps(stamp | claim.model_dump(mode="json")))
+                    temporary.write_text(json.dumps(stamp | claim.model_dump(mode="json")), "utf-8")
                 yield
             finally:
                 path.unlink(missing_ok=True)
     finally:
-        path.with_suffix(".lock").unlink(missing_ok=True)
+        _remove_lock(path)
 
 
 @contextmanager
@@ -77,9 +77,14 @@ def inspect_claims(home: Path) -> Iterator[Claims]:
 
 
 def discard(home: Path, run_id: str) -> None:
-    for suffix in (".json", ".lock"):
-        with suppress(FileNotFoundError):
-            _path(home, run_id).with_suffix(suffix).unlink()
+    path = _path(home, run_id)
+    path.unlink(missing_ok=True)
+    _remove_lock(path)
+
+
+def _remove_lock(path: Path) -> None:
+    with suppress(FileNotFoundError, PermissionError):  # Windows keeps a file that is open
+        path.with_suffix(".lock").unlink()
 
 
 def _path(home: Path, run_id: str) -> Path:

@@ -79,7 +79,7 @@ def _update(home: Path, name: str, change: Callable[[list[Incident]], list[Incid
         if (after := change(before)) != before:
             stored = {"format": INCIDENT_FORMAT, "incidents": [incident.model_dump(mode="json") for incident in after]}
             with atomic_path(path) as temporary:
-                temporary.write_text(json.dumps(stored, indent=2) + "\n")
+                temporary.write_text(json.dumps(stored, indent=2) + "\n", "utf-8")
 
 
 def _path(home: Path, name: str) -> Path:

@@ -115,3 +115,14 @@ def test_the_sales_are_written_alike_whatever_the_split(tmp_path, stores, produc
     assert lines == (tmp_path / "whole.csv").read_text().splitlines()
     assert lines[1] == f"a,{products[0]},2024-01-01,4.0,1,"
     assert lines[-1] == f"{stores[-1]},{products[-1]},2024-01-09,2.5,,14:30"
+
+
+def test_a_file_that_a_spreadsheet_holds_open_is_named_and_kept(tmp_path, monkeypatch):
+    def replace_as_on_windows(*_):
+        raise PermissionError(13, "Access is denied")
+
+    (path := tmp_path / "forecast.csv").write_text("old")
+    monkeypatch.setattr("pathlib.Path.replace", replace_as_on_windows)
+    with pytest.raises(PermissionError, match=r"forecast\.csv cannot be replaced \(Access is denied\).*close it"):
+        write_csv(pd.DataFrame({"median": [1]}), path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -1,11 +1,12 @@
 """The command line's grammar. It imports nothing heavy, so that `--help` answers at once."""
 
 import json
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
 def _day(text: str) -> date:
@@ -69,28 +70,58 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
 }
 _READS = "data --config --set --column"
+
+
+class Command(NamedTuple):
+    purpose: str
+    options: str  # keys of `_OPTIONS`
+    example: str  # what follows `bandcast`
+
+
 COMMANDS = {
-    "demo": ("run the whole chain on the bundled bakery data", "--out --config --set"),
-    "init": (
+    "demo": Command("run the whole chain on the bundled bakery data", "--out --config --set", "demo --out results"),
+    "init": Command(
         "start a data folder from your export or the example",
         "folder --from:export --config --set --column",
+        "init my-shop --from sales.csv",
     ),
-    "validate": ("read and check the data", f"{_READS} --out"),
-    "train": ("fit and register a model", f"{_READS} --out --cutoff --horizon"),
-    "backtest": ("test forecasts on past days", f"{_READS} --out --start --days --horizon --refit-every"),
-    "forecast": ("forecast with the champion model", f"{_READS} --out --cutoff --horizon"),
-    "run": (
+    "validate": Command("read and check the data", f"{_READS} --out", "validate sales.csv --column sales=Quantity"),
+    "train": Command("fit and register a model", f"{_READS} --out --cutoff --horizon", "train my-shop --horizon 28"),
+    "backtest": Command(
+        "test forecasts on past days",
+        f"{_READS} --out --start --days --horizon --refit-every",
+        "backtest my-shop --days 56 --horizon 7",
+    ),
+    "forecast": Command(
+        "forecast with the champion model", f"{_READS} --out --cutoff --horizon", "forecast my-shop --horizon 7"
+    ),
+    "run": Command(
         "validate, train, back-test, promote and forecast",
         f"{_READS} --out --cutoff --days --horizon --refit-every",
+        "run sales.csv --set calendar.country=DE",
     ),
-    "backfill": ("forecast from each past cutoff in a range", f"{_READS} --out --from --to --force --horizon"),
-    "tune": ("search for better settings", f"{_READS} --out --horizon"),
-    "monitor": ("score the forecasts that were issued", _READS),
-    "status": ("show the champion, the latest sales and forecast, and what needs attention", _READS),
-    "serve": ("run the daily and weekly schedules", f"{_READS} --out"),
-    "rollback": ("make an earlier model the champion again", "data --config --set --version"),
-    "prune": ("free the space that old runs take", "data:optional --config --set --keep-days --delete"),
-    "ui": ("start the MLflow UI on this store", "--port"),
+    "backfill": Command(
+        "forecast from each past cutoff in a range",
+        f"{_READS} --out --from --to --force --horizon",
+        "backfill my-shop --from 2024-03-01 --to 2024-03-31",
+    ),
+    "tune": Command("search for better settings", f"{_READS} --out --horizon", "tune my-shop --set tuning.minutes=10"),
+    "monitor": Command("score the forecasts that were issued", _READS, "monitor my-shop"),
+    "status": Command(
+        "show the champion, the latest sales and forecast, and what needs attention", _READS, "status my-shop"
+    ),
+    "serve": Command(
+        "run the daily and weekly schedules", f"{_READS} --out", "serve my-shop --set schedule.timezone=Europe/Berlin"
+    ),
+    "rollback": Command(
+        "make an earlier model the champion again", "data --config --set --version", "rollback my-shop --version 3"
+    ),
+    "prune": Command(
+        "free the space that old runs take",
+        "data:optional --config --set --keep-days --delete",
+        "prune my-shop --keep-days 30 --delete",
+    ),
+    "ui": Command("start the MLflow UI on this store", "--port", "ui --port 5001"),
 }
 
 
@@ -98,12 +129,19 @@ def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="bandcast",
         description="Daily sales forecasts with prediction intervals. Start with `bandcast demo`.",
-        epilog="`bandcast COMMAND --help` lists a command's options.",
+        epilog="`bandcast COMMAND --help` lists a command's options, and gives an example.",
     )
+    parser.add_argument("--version", action="version", version=f"bandcast {version('bandcast')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, (purpose, options) in COMMANDS.items():
-        # An abbreviation that works today would break when a flag is added.
-        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+    for name, (purpose, options, example) in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=f"example:\n  bandcast {example}",
+            formatter_class=RawDescriptionHelpFormatter,  # a wrapped example could not be pasted
+            allow_abbrev=False,  # an abbreviation that works today would break when a flag is added
+        )
         for option in options.split():
             command.add_argument(option.partition(":")[0], **_OPTIONS[option])
     return parser

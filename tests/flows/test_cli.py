@@ -1,6 +1,8 @@
 import re
+import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +18,26 @@ def test_help_loads_no_library():
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "backtest" in said
     assert not {"prefect", "mlflow", "pandas", "numpy", "pydantic", "tensorflow"} & set(said.split())
+
+
+def printed(capsys, *arguments):
+    with pytest.raises(SystemExit, match="0"):
+        parse(arguments)
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_commands_help_ends_with_a_valid_example(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    program, *arguments = shlex.split(printed(capsys, command, "--help").splitlines()[-1])
+    parsed, options = parse(arguments)
+    assert (program, parsed) == ("bandcast", command)
+    load_settings(assignments=options.get("assignments", ()))
+
+
+def test_version_is_the_programs_before_a_command_and_the_models_after_rollback(capsys):
+    assert printed(capsys, "--version") == f"bandcast {version('bandcast')}\n"
+    assert parse(["rollback", "shop", "--version", "3"])[1]["version"] == 3
 
 
 def test_flags_win_over_set_and_headings_stay_text():
@@ -66,7 +88,7 @@ def test_the_folder_from_init_validates(bandcast):
 
 def test_the_reference_names_every_command_flag_and_flow():
     page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
-    flags = {flag for _, options in COMMANDS.values() for flag in re.findall(r"--[\w-]+", options)}
+    flags = {flag for command in COMMANDS.values() for flag in re.findall(r"--[\w-]+", command.options)}
     assert {*COMMANDS, *flags, *flows.__all__} <= set(re.findall(r"`([\w-]+)", page))
     assert all(getattr(flows, name).name.startswith("bandcast-") for name in flows.__all__)
 

@@ -1,28 +1,45 @@
 PYTHON ?= python3
 BIN := .venv/bin
-UV := uv==0.13.15
+PYTHONS := 3.11 3.12 3.13 3.14
+PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# Libraries and parts of them that are never imported, or hardly.
+UNUSED := /site-packages/(.*/tests|databricks|huggingface_hub|mypyc?|pip|playwright/async_api|setuptools|sklearn|virtualenv)/
 
-.PHONY: install demo browser postgres lint test faults integration lock
+.PHONY: install demo lint platforms browser postgres check test faults integration lock
 
-install: .venv/installed
+install: .venv/compiled
 
-# Bytecode is compiled now because TensorFlow imports three times slower without it.
+# `sync` also removes what the lock file no longer names. TensorFlow's 300 MB of headers serve only C++ compilers.
 .venv/installed: requirements.lock pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet $(UV)
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock
+	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements.lock uv
+	$(BIN)/uv pip sync --quiet --python $(BIN)/python requirements.lock
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
-	$(BIN)/python -m compileall -q flows pipeline
+	rm -rf .venv/lib/python*/site-packages/tensorflow/include
+	touch $@
+
+# Where Python may not write bytecode itself, as in many containers, TensorFlow would import three times slower.
+# A library's file for another version of Python may fail to compile, which does no harm.
+.venv/compiled: .venv/installed
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '$(UNUSED)' .venv/lib flows pipeline || true
 	touch $@
 
 demo: install
 	$(BIN)/bandcast demo
 
-lint: install
+lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Asks the package index whether each pinned library has a wheel everywhere. It installs nothing.
+platforms: .venv/installed
+	@for platform in $(PLATFORMS); do for python in $(PYTHONS); do \
+		$(BIN)/uv pip compile --quiet pyproject.toml --extra postgres --constraints requirements.lock --only-binary :all: \
+			--python $(BIN)/python --python-platform $$platform --python-version $$python >/dev/null || exit 1; \
+	done; echo "Wheels resolve on $$platform for Python $(PYTHONS)."; done
 
 # The page is tested in a browser. Without one those tests are skipped, unless CI is set.
 browser:
@@ -31,13 +48,19 @@ browser:
 		>/dev/null || echo "Chromium could not be installed."; fi
 
 # Databases are tested on a server that the tests start. Without one those tests are skipped, unless CI is set.
-postgres:
+# It waits for the browser, since only one apt-get can run at a time.
+postgres: $(if $(filter browser,$(MAKECMDGOALS)),browser)
 	@if ! ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
 		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends postgresql; } \
 		>/dev/null || echo "PostgreSQL could not be installed."; fi
 
-test: lint browser postgres
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+check: lint install
+	$(PYTEST) -m "not server and not slow"
+
+# The preparations run side by side, since some wait for the network while others compute.
+test:
+	$(MAKE) --no-print-directory --jobs install lint platforms browser postgres
+	$(PYTEST)
 
 faults: install
 	BANDCAST_TEST_KILLS=20 $(BIN)/pytest --timeout=3600 --capture=sys tests/flows/test_faults.py
@@ -45,6 +68,6 @@ faults: install
 integration: install
 	$(BIN)/python docker/integration.py
 
-lock: install
+lock: .venv/installed
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra postgres --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file requirements.lock

@@ -4,8 +4,10 @@ WORKDIR /source
 COPY pyproject.toml requirements.lock README.md ./
 COPY flows flows
 COPY pipeline pipeline
+# The image has no compiler, so it needs wheels, and has no use for TensorFlow's 300 MB of C++ headers.
 RUN python -m venv /opt/bandcast \
-    && /opt/bandcast/bin/pip install --no-cache-dir --constraint requirements.lock ".[postgres]"
+    && /opt/bandcast/bin/pip install --no-cache-dir --only-binary :all: --constraint requirements.lock ".[postgres]" \
+    && rm -r /opt/bandcast/lib/python3.11/site-packages/tensorflow/include
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/bandcast /opt/bandcast

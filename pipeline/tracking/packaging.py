@@ -103,5 +103,6 @@ def _example(tables: AnyTables) -> pd.DataFrame:
 
 def _requirements() -> list[str]:
     """Naming them spares MLflow a slow search."""
-    names = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("bandcast") or [] if "extra ==" not in line]
+    # A line with a marker is an extra, TensorFlow, or what pandas brings along on Windows.
+    names = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("bandcast") or [] if ";" not in line]
     return [f"{name}=={metadata.version(name)}" for name in names if name not in _NOT_FOR_SERVING]

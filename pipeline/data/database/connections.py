@@ -96,8 +96,11 @@ def engine_for(address: Address, sqlite_mode: str = "ro") -> Engine:
     except NoSuchModuleError:
         problem = f"SQLAlchemy knows no database {url.drivername!r}. Correct it, or install its dialect."
     except ImportError as error:
-        package = "'bandcast[postgres]'" if url.drivername == "postgresql+psycopg2" else "and the driver's package"
-        problem = f"the driver is missing ({error}). Install it with pip install {package}."
+        package = "psycopg2-binary" if url.drivername == "postgresql+psycopg2" else "PACKAGE"
+        problem = (
+            f"the driver is missing ({error}). Add it with `pip install {package}`, "
+            f"or repeat your `uv tool install` with `--with {package}`."
+        )
     except (ArgumentError, TypeError, ValueError) as error:
         problem = f"the URL cannot be used ({address.without_secrets(str(error))}). Correct its options."
     raise InputError(f"{address.setting}: {problem}")

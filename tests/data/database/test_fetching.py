@@ -165,7 +165,7 @@ def test_a_table_given_both_ways_is_refused(sqlite, read, tmp_path):
         ("postgresql://baker:a@hush@127.0.0.1/shop", "Write it as %40"),
         ("postgress://baker:hush@127.0.0.1/shop", "knows no database 'postgress'"),
         ("postgresql+asyncpg://baker:hush@127.0.0.1/shop", "asynchronous"),
-        ("postgresql+psycopg2://baker:hush@127.0.0.1/shop", r"pip install 'bandcast\[postgres\]'"),
+        ("postgresql+psycopg2://baker:hush@127.0.0.1/shop", "pip install psycopg2-binary"),
     ],
 )
 def test_a_bad_url_is_explained_but_not_shown(read, tmp_path, monkeypatch, url, message):

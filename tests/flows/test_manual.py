@@ -10,7 +10,7 @@ from flows.cli.arguments import parse
 from pipeline.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These run until stopped, or need a cluster. Each has a test of its own.
 ENDLESS = re.compile(r"^(ui|serve) |compute\.dask")
 

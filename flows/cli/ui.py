@@ -26,6 +26,9 @@ def ui(port: int) -> None:
         raise InputError(f"Port {port} is not free. Choose another with --port.") from None
     address, log = f"http://{HOST}:{port}", bandcast_home() / "ui.log"
     print("Starting the MLflow UI...", file=sys.stderr, flush=True)
+    from pipeline.tracking.client import prepare_stores
+
+    prepare_stores()  # here, where the user sees what it says
     with child(__name__, [str(port)], log) as process:
         while process.poll() is None and not _answers(address):
             time.sleep(0.3)

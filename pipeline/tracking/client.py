@@ -1,59 +1,34 @@
-"""The connection to MLflow: a configured server, or SQLite in Bandcast's home."""
+"""The connection to MLflow, what its errors mean, and its UI."""
 
 import os
 import sqlite3
-from contextlib import closing
-from pathlib import Path
 
 import sqlalchemy
-from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from pipeline.errors import InputError
-from pipeline.home import bandcast_home
-from pipeline.tracking.location import configured_tracking_uri
-from pipeline.tracking.relocation import relocate
+from pipeline.tracking.location import artifact_folder
+from pipeline.tracking.stores import TRACKING, is_database, separate_registry_uri, tracking_uri, unusable
 
 _LONGEST_NAME = 250
 
 
-def connect() -> MlflowClient:
+def connect(registry_uri: str | None = None) -> MlflowClient:
+    """By default its registry is the one beside the runs. `Registry` knows which one holds a model."""
     uri = tracking_uri()
-    return MlflowClient(uri, registry_uri=uri)
-
-
-def tracking_uri() -> str:
-    """If the home's own database is the one in use, it is created or relocated as needed."""
-    database = bandcast_home() / "mlflow.db"
-    own = sqlalchemy.URL.create("sqlite", database=str(database)).render_as_string()
-    uri = configured_tracking_uri() or own
-    if not uri.startswith("sqlite") or Path(sqlalchemy.make_url(uri).database or "").resolve() != database:
-        return uri
-    if not database.exists():
-        database.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(database.with_suffix(".lock")):
-            if not database.exists():
-                _create(database)
     try:
-        relocate(database, bandcast_home() / "artifacts")
-    except sqlite3.DatabaseError as error:
-        if is_outage(error):
+        return MlflowClient(uri, registry_uri=registry_uri or uri)
+    except MlflowException as error:
+        if error.error_code != "INVALID_PARAMETER_VALUE":
             raise
-        raise InputError(f"{database}: the database is damaged ({error}). Restore the home from a backup.") from None
-    return uri
+        raise unusable(uri, TRACKING) from error
 
 
-def _create(database: Path) -> None:
-    """Migrates in memory and moves the result into place: it is quicker, and a kill leaves no half-made schema."""
-    from mlflow.store.db.utils import _initialize_tables
-
-    draft = database.with_suffix(".draft")
-    draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(":memory:")) as memory, closing(sqlite3.connect(draft)) as file:
-        _initialize_tables(sqlalchemy.create_engine("sqlite://", creator=lambda: memory))
-        memory.backup(file)
-    draft.replace(database)
+def prepare_stores() -> None:
+    """Creates, upgrades or refuses MLflow's databases now, rather than in the middle of the work."""
+    tracking_uri()
+    separate_registry_uri()
 
 
 def check_name(name: str) -> None:
@@ -72,6 +47,21 @@ def is_outage(error: BaseException) -> bool:
     return isinstance(error, sqlalchemy.exc.OperationalError | sqlite3.OperationalError)
 
 
+def explain_refusal(error: BaseException) -> str | None:
+    """The cause and the remedy, if an MLflow server or its proxy did not let Bandcast in."""
+    if not isinstance(error, MlflowException) or error.get_http_status_code() not in (401, 403):
+        return None
+    if "Invalid Host header" in error.message:
+        return (
+            "The MLflow server does not answer to the name in its URI. Add that host, with its port, to the server's "
+            "--allowed-hosts."
+        )
+    return (
+        f"The MLflow server refused access (status {error.get_http_status_code()}). Check MLFLOW_TRACKING_USERNAME and "
+        "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN, and that user's permissions."
+    )
+
+
 def serve_ui(host: str, port: int) -> None:
     from mlflow.cli import server
 
@@ -79,5 +69,9 @@ def serve_ui(host: str, port: int) -> None:
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     os.environ.setdefault("MLFLOW_ENABLE_AI_GATEWAY", "false")
     os.environ["MLFLOW_BACKEND_STORE_URI"] = tracking_uri()
-    artifacts = (bandcast_home() / "artifacts").as_uri()
+    if (registry := separate_registry_uri()) and is_database(registry):
+        os.environ["MLFLOW_REGISTRY_STORE_URI"] = registry
+    if os.environ.get("MLFLOW_SERVER_ALLOWED_HOSTS"):  # a proxy's name would replace the addresses on this machine
+        os.environ["MLFLOW_SERVER_ALLOWED_HOSTS"] += f",{host}:*,localhost:*"
+    artifacts = artifact_folder().as_uri()
     server.main(["--host", host, "--port", str(port), "--workers", "1", "--artifacts-destination", artifacts])

@@ -39,6 +39,7 @@ _NOT_FOR_SERVING = {
     "prefect",
     "prefect-dask",
     "psutil",
+    "python-dotenv",
     "tensorflow",
 }
 
@@ -68,6 +69,7 @@ def package(forecaster: Forecaster, tables: AnyTables, panel: AnyPanel, destinat
             signature=_signature(forecaster, tables),
             input_example=_example(tables),
             pip_requirements=_requirements(),
+            uv_project_path=folder,  # it holds no uv project; by default MLflow takes the working directory's
             metadata={"format": PACKAGE_FORMAT},
         )
 

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import pandas as pd
-from mlflow import MlflowClient
 from mlflow.entities import FileInfo
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from pipeline.lifecycle.versions import Version, expendable
 from pipeline.tracking.client import connect
-from pipeline.tracking.registry import Registry
+from pipeline.tracking.registry import REGISTRY_TAG, Registry
 from pipeline.tracking.runs import search_runs
 
 # What was issued, and why a model was or was not put into service.
@@ -42,7 +41,7 @@ def find_surplus(name: str, before: datetime) -> Surplus:
     champion = registry.champion()
     versions = expendable(registry.versions(), champion.number if champion else None, pd.Timestamp(before))
     if versions:  # somebody relies on a version that they gave an alias
-        aliased = set(map(int, client.get_registered_model(name).aliases.values()))
+        aliased = registry.aliased()
         versions = [version for version in versions if version.number not in aliased]
     going = {(name, version.number) for version in versions}
     old = f"attributes.start_time < {before.timestamp() * 1000:.0f} AND attributes.status != 'RUNNING'"
@@ -50,8 +49,10 @@ def find_surplus(name: str, before: datetime) -> Surplus:
     for run in search_runs(client, [name], old):
         run_id = run.info.run_id
         store = get_artifact_repository(run.info.artifact_uri, tracking_uri=client.tracking_uri)
+        elsewhere = run.data.tags.get(REGISTRY_TAG) != registry.separate  # then its version may well be in use
         for entry in store.list_artifacts(None):
-            if entry.path not in _KEPT and (entry.path != _MODEL or _versions_of(client, run_id) <= going):
+            needed = entry.path == _MODEL and (elsewhere or not registry.versions_from(run_id) <= going)
+            if entry.path not in _KEPT and not needed:
                 artifacts.append(Artifact(run_id, store, entry.path, _size(store, entry)))
     return Surplus(name, versions, artifacts)
 
@@ -63,11 +64,6 @@ def remove_surplus(surplus: Surplus) -> None:
         registry.delete(version)
     for artifact in surplus.artifacts:
         artifact.store.delete_artifacts(artifact.path)
-
-
-def _versions_of(client: MlflowClient, run_id: str) -> set[tuple[str, int]]:
-    """Under any name, as a version that was copied to another model shares its files."""
-    return {(entry.name, int(entry.version)) for entry in client.search_model_versions(f"run_id = '{run_id}'")}
 
 
 def _size(store: ArtifactRepository, entry: FileInfo) -> int:

@@ -1,13 +1,16 @@
 """MLflow's registry of one model's versions. The rules for choosing among them are in `pipeline.lifecycle`."""
 
 import re
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
+from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
@@ -19,16 +22,32 @@ from pipeline.lifecycle.versions import REFERENCE_ROWS, LostModelError, Version,
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import load_forecaster
 from pipeline.tracking.client import check_name, connect
+from pipeline.tracking.location import without_secrets
 from pipeline.tracking.runs import Run
+from pipeline.tracking.stores import REGISTRY, separate_registry_uri, unusable
 
+REGISTRY_TAG = "registry"  # on a run whose model is in a separate registry
 _ALIAS = "champion"
 _SCORES = re.compile(r"cover_gap|coverage_\d+|quantile_loss")
 
 
 class Registry:
+    """`separate` names the registry if it is not the one beside the runs."""
+
     def __init__(self, name: str) -> None:
         check_name(name)
-        self.name, self._client = name, connect()
+        uri = _separate_registry_of(name)
+        self.name, self._client, self.separate = name, connect(uri), uri and without_secrets(uri)
+
+    def aliased(self) -> set[int]:
+        """The numbers of the versions that have any alias."""
+        return set(map(int, self._client.get_registered_model(self.name).aliases.values()))
+
+    def versions_from(self, run_id: str) -> set[tuple[str, int]]:
+        """Names and numbers. A version that was copied to another model shares the run's files."""
+        return {
+            (entry.name, int(entry.version)) for entry in self._client.search_model_versions(f"run_id = '{run_id}'")
+        }
 
     def champion(self) -> Version | None:
         with _unless("RESOURCE_DOES_NOT_EXIST"):
@@ -106,7 +125,17 @@ class Registry:
             "recipe": recipe_of(settings),
         }
         source = f"{run.artifact_uri}/model"
-        return _version(self._client.create_model_version(self.name, source, run.id, tags, description=description))
+        if self.separate:
+            run.set_tags({REGISTRY_TAG: self.separate})
+        try:
+            return _version(self._client.create_model_version(self.name, source, run.id, tags, description=description))
+        except MlflowException as error:
+            if not (self.separate and "Invalid model version source" in error.message):
+                raise
+            raise InputError(
+                f"{REGISTRY}: the server {self.separate} refuses the model, since it neither knows the run nor shares "
+                "its artifacts. Set MLFLOW_TRACKING_URI to the same server, or give a database as the registry."
+            ) from error
 
     def annotate(self, version: Version, text: str, tags: Mapping[str, object]) -> None:
         """Adds a paragraph to the version's description."""
@@ -128,6 +157,38 @@ class Registry:
     def delete(self, version: Version) -> None:
         """Only the record: its files belong to the run that trained it."""
         self._client.delete_model_version(self.name, str(version.number))
+
+
+def _separate_registry_of(name: str) -> str | None:
+    """A model that is already registered beside its runs stays there, or it would lose its champion and its history."""
+    if (uri := separate_registry_uri()) is None:
+        return None
+    client = connect(uri)
+    try:
+        if _holds(client, name):
+            return uri
+    except MlflowException as error:
+        if error.error_code not in ("FEATURE_DISABLED", "INVALID_PARAMETER_VALUE"):
+            raise
+        raise unusable(uri, REGISTRY) from error
+    if not _holds(connect(), name):
+        return uri
+    _warn_once(
+        f"{REGISTRY} is not used for {name!r}, whose versions are already registered beside its runs. To start afresh "
+        f"in {without_secrets(uri)}, choose another name with --set name=NAME."
+    )
+    return None
+
+
+def _holds(client: MlflowClient, name: str) -> bool:
+    with _unless("RESOURCE_DOES_NOT_EXIST"):
+        return client.get_registered_model(name) is not None
+    return False
+
+
+@cache
+def _warn_once(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 
 def _version(entry: ModelVersion) -> Version:

@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mlflow import MlflowClient
-from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, Experiment, Metric, Param, RunTag
 from mlflow.entities import Run as RunRecord
 from mlflow.exceptions import MlflowException
 from mlflow.store.entities import PagedList
 
 from pipeline.errors import InputError
-from pipeline.home import bandcast_home
 from pipeline.model.training import Epoch
 from pipeline.tracking.client import check_name, connect
+from pipeline.tracking.location import artifact_folder
+from pipeline.tracking.relocation import lacks_a_place, place_run
+from pipeline.tracking.stores import engine_of, is_database
 
 T = TypeVar("T")
 
@@ -32,13 +34,13 @@ class Run:
     """`links` are the tags that child runs inherit."""
 
     client: MlflowClient
-    experiment_id: str
+    experiment: Experiment
     id: str
     artifact_uri: str
     links: Mapping[str, str]
 
     def child(self, name: str) -> AbstractContextManager["Run"]:
-        return _open(self.client, self.experiment_id, name, self.links, {"mlflow.parentRunId": self.id})
+        return _open(self.client, self.experiment, name, self.links, {"mlflow.parentRunId": self.id})
 
     def log_params(self, params: Mapping[str, Any]) -> None:
         """Nested mappings become dotted keys."""
@@ -69,7 +71,7 @@ class Run:
 
 def start_run(experiment: str, name: str, links: Mapping[str, str]) -> AbstractContextManager[Run]:
     client = connect()
-    return _open(client, _experiment_id(client, experiment), name, links, {})
+    return _open(client, _experiment(client, experiment), name, links, {})
 
 
 def search_runs(client: MlflowClient, names: Collection[str] | None, condition: str = "") -> list[RunRecord]:
@@ -96,11 +98,14 @@ def _all_pages(search: Callable[..., PagedList[T]]) -> list[T]:
 
 @contextmanager
 def _open(
-    client: MlflowClient, experiment_id: str, name: str, links: Mapping[str, str], tags: Mapping[str, str]
+    client: MlflowClient, experiment: Experiment, name: str, links: Mapping[str, str], tags: Mapping[str, str]
 ) -> Iterator[Run]:
-    info = client.create_run(experiment_id, run_name=name, tags={**links, **tags}).info
+    info = client.create_run(experiment.experiment_id, run_name=name, tags={**links, **tags}).info
     try:
-        yield Run(client, experiment_id, info.run_id, info.artifact_uri, links)
+        artifacts = info.artifact_uri
+        if is_database(client.tracking_uri) and lacks_a_place(experiment):  # as `Default` does, which MLflow makes
+            artifacts = place_run(engine_of(client.tracking_uri), info.run_id, artifact_folder())
+        yield Run(client, experiment, info.run_id, artifacts, links)
     except BaseException as error:
         with suppress(MlflowException):  # the first error is the one to report
             client.set_terminated(info.run_id, "FAILED" if isinstance(error, Exception) else "KILLED")
@@ -108,16 +113,15 @@ def _open(
     client.set_terminated(info.run_id)
 
 
-def _experiment_id(client: MlflowClient, name: str) -> str:
+def _experiment(client: MlflowClient, name: str) -> Experiment:
     check_name(name)
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         # A server chooses where artifacts go. A bare database would put them in the working directory.
-        served = not client.tracking_uri.startswith("sqlite")
-        location = None if served else (bandcast_home() / "artifacts").as_uri()
+        location = artifact_folder().as_uri() if is_database(client.tracking_uri) else None
         kind = {"mlflow.experimentKind": "custom_model_development"}
         try:
-            return client.create_experiment(name, location, kind)
+            return client.get_experiment(client.create_experiment(name, location, kind))
         except MlflowException:
             experiment = client.get_experiment_by_name(name)  # another run may have got there first
             if experiment is None:
@@ -127,7 +131,7 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
             f"The MLflow experiment {name!r} was deleted. Restore it with `mlflow experiments restore "
             f"--experiment-id {experiment.experiment_id}`, or choose another name with --set name=NAME."
         )
-    return experiment.experiment_id
+    return experiment
 
 
 def _points(metrics: Mapping[str, float | None], step: int) -> list[Metric]:

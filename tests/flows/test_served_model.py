@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 from mlflow.models import Model
 
-from pipeline.tracking.client import tracking_uri
 from pipeline.tracking.registry import Registry
+from pipeline.tracking.stores import tracking_uri
+
+UV_PROJECT = ("uv.lock", "pyproject.toml", ".python-version")  # somebody's own, in the working directory
 
 
 @pytest.fixture
@@ -25,6 +27,8 @@ def trained(bandcast, shop, write_shop, make_sales):
     weather.to_csv(shop / "weather.csv", index=False)
     (shop / "stores.csv").write_text("store,country\n007,DE\nsouth,FR\n")
     (shop / "calendar.csv").write_text("start,name,store,kind\n2023-09-04,Refit,007,closed\n")
+    for name in UV_PROJECT:
+        Path(name).touch()
     bandcast("train", shop, "--cutoff", "2023-08-15", "--set", "known_ahead=promotion")
     bandcast("forecast", shop, "--set", "known_ahead=promotion")
     request = sales[sales["date"] > "2023-08-15"].merge(weather)
@@ -53,6 +57,7 @@ def test_the_model_is_plain_files_that_hold_nothing_after_its_cutoff(trained, mo
     request, _ = trained
     folder = Path(mlflow.artifacts.download_artifacts(Registry("shop").champion().source))
     assert not [path for path in folder.rglob("*") if path.suffix in (".pkl", ".pickle", ".pyc")]
+    assert not [name for name in UV_PROJECT if (folder / name).exists()]
     held = pd.read_parquet(folder / "artifacts/tables/sales.parquet").dropna(subset="sales")
     assert held["date"].max() == pd.Timestamp("2023-08-15")
 

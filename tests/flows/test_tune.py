@@ -6,7 +6,7 @@ from mlflow import MlflowClient
 from pipeline.evaluation.search_space import apply_choice
 from pipeline.evaluation.tuning import best_trial, load_trials
 from pipeline.settings.loading import load_settings
-from pipeline.tracking.client import tracking_uri
+from pipeline.tracking.stores import tracking_uri
 
 SMALL = ["--set=tuning.periods=1", "--set=tuning.period_days=14", "--set=tuning.min_gain=0"]
 

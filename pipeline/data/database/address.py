@@ -25,9 +25,7 @@ class Address:
             self.file = ((data.parent if data.is_file() else data) / self._path(url)).absolute()
             self.url, self.name = url.set(database=str(self.file)), str(self.file)
             return
-        if url.drivername in ("postgres", "postgresql"):  # SQLAlchemy's own default may not be the one installed
-            third = find_spec("psycopg") and not find_spec("psycopg2")
-            url = url.set(drivername="postgresql+psycopg" if third else "postgresql+psycopg2")
+        url = with_installed_driver(url)
         if not url.password and (password := os.environ.get(PASSWORD_VARIABLE)):
             url = url.set(password=password)
         self.url = url
@@ -69,3 +67,11 @@ class Address:
                 "sqlite:////srv/shop.db elsewhere."
             )
         return Path(url.database).expanduser()
+
+
+def with_installed_driver(url: URL) -> URL:
+    """Names a driver for PostgreSQL if the URL has none. SQLAlchemy's own default may not be the one installed."""
+    if url.drivername not in ("postgres", "postgresql"):
+        return url
+    third = find_spec("psycopg") and not find_spec("psycopg2")
+    return url.set(drivername="postgresql+psycopg" if third else "postgresql+psycopg2")

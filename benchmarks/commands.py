@@ -16,7 +16,7 @@ from pipeline.errors import InputError
 
 _MAIN = "import sys; from flows.cli import main; sys.exit(main())"
 _IMPORTS = "import prefect, mlflow, great_expectations, pandas"
-_SERVERS = ("MLFLOW_TRACKING_URI", "PREFECT_API_URL")
+_SERVERS = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "PREFECT_API_URL")
 _WATCHED_EVERY = 0.25  # seconds
 
 

@@ -30,10 +30,11 @@ _SUNDAY = 6
 
 def live(source: Source, cutoffs: pd.DatetimeIndex, folder: Path) -> dict[str, Any]:
     """Needs a process of its own, as Prefect takes its settings when it is imported."""
-    for name in "MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME":
+    for name in "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "PREFECT_API_URL":
         os.environ.pop(name, None)
     home = folder / "home"
-    os.environ.update(BANDCAST_HOME=str(home), PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")
+    os.environ.update(BANDCAST_HOME=str(home), PREFECT_HOME=str(home / "prefect"))
+    os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     data = shutil.copytree(source.folder, folder / source.name, ignore=shutil.ignore_patterns("sales", "sales.*"))
     data.chmod(0o755)
     with (

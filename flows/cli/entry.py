@@ -91,22 +91,22 @@ def _call(command: str, options: dict[str, Any]) -> None:
 @contextmanager
 def _flow_of(command: str) -> Iterator[Any]:
     """The flow, with a Prefect server ready for it. A local one starts up while the flow's libraries load."""
-    if os.environ.get("PREFECT_API_URL"):
+    from flows.runtime.server import starting_prefect, use_configured_prefect
+
+    if use_configured_prefect():
         with loading_libraries():
             flow = _load_flow(command)
+        _prepare_mlflow()
         yield flow
         return
-    from flows.runtime.server import starting_prefect
-
     print("Starting...", file=sys.stderr)
     with ExitStack() as stack:
         with loading_libraries():
             wait = stack.enter_context(starting_prefect())
             flow = _load_flow(command)
         from flows.runtime.steps import await_records
-        from pipeline.tracking.client import tracking_uri
 
-        tracking_uri()  # in a new home this takes as long as the server's own migration
+        _prepare_mlflow()  # in a new home this takes as long as the server's own migration
         wait()
         try:
             yield flow
@@ -121,14 +121,22 @@ def _load_flow(command: str) -> Any:
     return flow
 
 
+def _prepare_mlflow() -> None:
+    from pipeline.tracking.client import prepare_stores
+
+    prepare_stores()
+
+
 def _describe(error: Exception) -> str:
     """A fault of the surroundings gets one line. Anything else is a bug, and gets its traceback."""
     if isinstance(error, OSError):
         return f"Error: {error}"
-    from pipeline.tracking.client import is_outage
+    from pipeline.tracking.client import explain_refusal, is_outage
 
+    if refusal := explain_refusal(error):
+        return f"Error: {refusal}"
     if is_outage(error):
         return f"Error: MLflow failed. Check its server or disk, and run the command again. {error}"
     if "Failed to reach API" in str(error):
-        return f"Error: {error}. Start that Prefect server, or unset PREFECT_API_URL."
+        return f"Error: {error}. Start that Prefect server, or set PREFECT_API_URL empty to use a local one."
     return "".join(traceback.format_exception(error))

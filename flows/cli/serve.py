@@ -6,8 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from flows.runtime.server import local_prefect
-from pipeline.errors import InputError
+from flows.runtime.server import local_prefect, use_configured_prefect
 from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings
@@ -27,7 +26,7 @@ def serve(data: Path, out: Path, config: Path | None = None, assignments: list[s
         "assignments": assignments or [],
     }
     with ExitStack() as stack:
-        if not os.environ.get("PREFECT_API_URL"):
+        if not use_configured_prefect():
             print("Starting a local Prefect server...", flush=True)
             stack.enter_context(local_prefect(ui=True, port=settings.schedule.port))
         _run(settings, parameters)
@@ -36,13 +35,12 @@ def serve(data: Path, out: Path, config: Path | None = None, assignments: list[s
 def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     from prefect import Flow
     from prefect.deployments.runner import RunnerDeployment
-    from prefect.schedules import Cron
     from prefect.settings import get_current_settings
     from prefect.types.entrypoint import EntrypointType
 
     from flows.backfill import backfill
     from flows.runtime.channels import check_channel
-    from flows.runtime.deployments import serve_deployments
+    from flows.runtime.deployments import cron_schedule, serve_deployments
     from flows.scheduled import daily, weekly
     from flows.tasks.database import check_database
     from pipeline.lifecycle.champion import find_champion
@@ -50,6 +48,8 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
     from pipeline.tracking.registry import Registry
 
     schedule, name = settings.schedule, str(settings.name)
+    forecasts = cron_schedule("schedule.forecast", schedule.forecast, schedule.timezone)
+    retraining = cron_schedule("schedule.retrain", schedule.retrain, schedule.timezone)
     registry = Registry(name)
     # Another shop of the same name would take over this one's schedules.
     with scratch_space(bandcast_home()) as scratch:
@@ -65,16 +65,11 @@ def _run(settings: Settings, parameters: dict[str, Any]) -> None:
         return RunnerDeployment.from_flow(flow, label, entrypoint_type=EntrypointType.MODULE_PATH, **options)
 
     beside = str(Path(parameters["out"], "backfill"))
-    deployments = [deploy(backfill, parameters=parameters | {"out": beside}, concurrency_limit=1)]
-    for flow, key in ((daily, "forecast"), (weekly, "retrain")):
-        cron = getattr(schedule, key)
-        try:
-            times = Cron(cron, timezone=schedule.timezone)
-        except ValueError:
-            raise InputError(
-                f"schedule.{key} cannot be {cron!r}. Give a cron line: '30 4 * * *' is every day at 04:30."
-            ) from None
-        deployments.append(deploy(flow, parameters=parameters, schedule=times))
+    deployments = [
+        deploy(backfill, parameters=parameters | {"out": beside}, concurrency_limit=1),
+        deploy(daily, parameters=parameters, schedule=forecasts),
+        deploy(weekly, parameters=parameters, schedule=retraining),
+    ]
 
     def announce() -> None:
         print(f"Forecasting at '{schedule.forecast}' and retraining at '{schedule.retrain}', {schedule.timezone} time.")

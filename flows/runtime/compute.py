@@ -22,21 +22,24 @@ def run_each(
     """`function(*shared, item)` for each item, in order. Dask runs it again if a worker dies, so it must be pure.
 
     With data that are `in_parts`, the items run in turn, and it is their parts that the workers share.
+
+    The Prefect tasks stay in this process and wait for Dask. On a worker, a task would report to this process's
+    address for Prefect, which other machines may not reach.
     """
     task = step(function.__name__.strip("_").replace("_", " "))(_perform)
     job = partial(function, *shared)
     with workers(settings.compute) as own:
         if in_parts or not own.compute.dask:
-            waits = [partial(task, job, item) for item in items]
+            calls: list[Callable[[], R]] = [partial(job, item) for item in items]
         else:
             sent = own.send(job)
-            waits = [own.runner.submit(task, {"job": sent, "item": item}).result for item in items]
+            calls = [own.start(sent, item) for item in items]
         results: list[R] = []
-        for wait in waits:
+        for call in calls:
             on_done(len(results))
-            results.append(wait())
+            results.append(task(call))
         return results
 
 
-def _perform(job: Callable[[Any], R], item: Any) -> R:
-    return job(item)
+def _perform(call: Callable[[], R]) -> R:
+    return call()

@@ -16,6 +16,7 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
+from prefect.schedules import Cron, Schedule
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled, Scheduled
@@ -61,6 +62,23 @@ def take_over(name: str, deployments: list[RunnerDeployment], runner: Runner) ->
                 _make_up(client, current, alive)
 
 
+def cron_schedule(setting: str, cron: str, timezone: str) -> Schedule:
+    """Prefect checks only the form of a cron line, so its scheduler is asked for the next time as well.
+
+    The settings cannot check this themselves: a stored model holds its settings, and must open whatever they say.
+    """
+    remedy = "Give a cron line of minute, hour, day, month and weekday: '30 4 * * *' is every day at 04:30."
+    try:
+        schedule = Cron(cron, timezone=timezone)
+    except ValueError:
+        raise InputError(f"{setting} cannot be {cron!r}. {remedy}") from None
+    try:
+        asyncio.run(CronSchedule(cron=cron, timezone=timezone).get_dates(n=1))
+    except ValueError:
+        raise InputError(f"{setting} cannot be {cron!r}, since that day never comes. {remedy}") from None
+    return schedule
+
+
 def latest_due(cron: str, timezone: str | None, since: datetime, until: datetime) -> datetime | None:
     """Both bounds are inclusive. It asks Prefect's scheduler, so that the two agree when the clocks change."""
     schedule, span = CronSchedule(cron=cron, timezone=timezone), timedelta(minutes=1)
@@ -93,7 +111,7 @@ def _refuse_if_served(client: SyncPrefectClient, deployment: DeploymentResponse)
         if client.read_deployment(deployment.id).last_polled != deployment.last_polled:
             raise InputError(
                 f"Another `bandcast serve` is running the deployments named {deployment.name!r} on this Prefect "
-                "server. Stop it, unset PREFECT_API_URL, or choose another name with --set name=NAME."
+                "server. Stop it, set PREFECT_API_URL empty, or choose another name with --set name=NAME."
             )
 
 

@@ -24,7 +24,7 @@ from prefect.states import Crashed
 
 from flows.runtime.console import warn
 from flows.runtime.failures import report_failure
-from flows.runtime.server import prefect_home, server_owner
+from flows.runtime.server import prefect_home, server_owner, uses_own_database
 from pipeline.home import bandcast_home
 from pipeline.settings import Settings
 from pipeline.settings.operations import Alerts
@@ -69,11 +69,12 @@ def read_all(read: Callable[..., list[T]], **filters: Any) -> Iterator[T]:
 
 def _settle_prefect(client: SyncPrefectClient, claims: Claims, in_use_since: Callable[[Path], datetime]) -> None:
     dead = {UUID(claim.run_id) for claim in claims.dead}
+    unshared = server_owner() is not None and uses_own_database()
 
     def is_gone(run: FlowRun) -> bool:
         if run.id in dead or str(run.id) in claims.alive or run.state is None:
             return run.id in dead
-        if server_owner() is not None and run.state.timestamp < in_use_since(prefect_home()):
+        if unshared and run.state.timestamp < in_use_since(prefect_home()):
             return True
         return _is_silent(client, run.id, run.state.timestamp)
 

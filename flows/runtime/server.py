@@ -5,11 +5,11 @@ Prefect's own temporary server starts only after the imports, gives up after 20 
 
 import gc
 import os
-import re
 import socket
 import sqlite3
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -17,12 +17,19 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO
 
+from pydantic import TypeAdapter
+
 from flows.runtime.children import GRACE_SECONDS, can_fork, child, forked, when_parent_leaves
+from flows.runtime.migration import migrate
+from flows.runtime.origins import refusing_other_sites
+from flows.runtime.prefect_settings import configured_api, pin_profiles, server_setting
 from pipeline.errors import InputError
 from pipeline.home import bandcast_home
+from pipeline.tracking.location import without_secrets
 
 HOST = "127.0.0.1"
 _OWNER = "BANDCAST_PREFECT_OWNER"  # for the runs that `serve` starts as processes of their own
+_READY = "ready\n"  # any other answer of the server is why its database cannot be used
 # What both the server and a flow import. None may start a thread, as NumPy and pandas do.
 _SHARED_LIBRARIES = (
     "prefect.context",
@@ -35,12 +42,23 @@ _SHARED_LIBRARIES = (
 )
 
 
+def use_configured_prefect() -> bool:
+    """Whether the user has named a Prefect server. Call it before importing Prefect."""
+    if (api := configured_api()) is None:
+        return False
+    if not os.environ.get("PREFECT_API_URL"):  # a file is easily forgotten
+        pin_profiles()
+        print(f"Using the Prefect server {without_secrets(api.value)}, from {api.source}.", file=sys.stderr)
+    return True
+
+
 @contextmanager
 def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], str]]:
     """Sets `PREFECT_API_URL` at once, so enter it before importing Prefect. Yields a call that waits for the server.
 
     With `ui` it is the whole server, scheduler included. Port 0 picks a free one.
     """
+    pin_profiles()
     os.environ["PREFECT_HOME"] = str(prefect_home())
     log = prefect_home() / "server.log"
     log.parent.mkdir(parents=True, exist_ok=True)
@@ -53,8 +71,15 @@ def starting_prefect(ui: bool = False, port: int = 0) -> Iterator[Callable[[], s
     ):
 
         def wait() -> str:
-            if not answers.readline():
+            if not (answer := answers.readline()):
                 raise _not_started(log)
+            if answer != _READY:
+                database = prefect_home() / "prefect.db"
+                setting = "that of PREFECT_SERVER_DATABASE_CONNECTION_URL or the other database settings"
+                raise ChildProcessError(
+                    f"The local Prefect server cannot use its database, {database if uses_own_database() else setting}"
+                    f": {answer.strip().rstrip('.')}. Mend that, or name another database. The details are in {log}."
+                )
             return _address(bound)
 
         yield wait
@@ -77,6 +102,11 @@ def server_owner() -> int | None:
     return int(os.environ[_OWNER]) if _OWNER in os.environ else None
 
 
+def uses_own_database() -> bool:
+    """Whether the local server's database is the file in its folder, and not one that Prefect's settings name."""
+    return not any(server_setting(f"PREFECT_SERVER_DATABASE_{key}") for key in ("CONNECTION_URL", "DRIVER", "NAME"))
+
+
 def _exempt_loopback_from_proxies() -> None:
     exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if exempt != "*":
@@ -89,10 +119,11 @@ def _fork_server(log: Path) -> Iterator[tuple[int, IO[str]]]:
     with ExitStack() as stack:
         with socket.create_server((HOST, 0)) as listener:
             port = listener.getsockname()[1]
+            serve = partial(_serve, listener, whole=False, may_migrate=_may_migrate())
             with _environment(_server_settings(port, whole=False)):
                 for library in _SHARED_LIBRARIES:
                     import_module(library)
-                answers = stack.enter_context(forked(partial(_serve, listener, whole=False), log))
+                answers = stack.enter_context(forked(serve, log))
         yield port, answers
 
 
@@ -134,6 +165,7 @@ def _server_settings(port: int, whole: bool) -> dict[str, str]:
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(prefect_home() / "ui"),
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{HOST}:{port},http://localhost:{port}",
         "PREFECT_SERVER_UI_ENABLED": str(whole),
+        "PREFECT_SERVER_UI_API_URL": "/api",  # so that the UI also works through a tunnel or a proxy
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(whole),
         "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": str(whole),
         # The services behind automations take half a second to start, and then look at every event.
@@ -142,14 +174,21 @@ def _server_settings(port: int, whole: bool) -> dict[str, str]:
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
-    chosen = {name: os.environ.get(name, value) for name, value in defaults.items()}
-    return chosen | {"PREFECT_API_URL": _address(port), "PREFECT_API_DATABASE_MIGRATE_ON_START": "false"}
+    # A variable would override what the user has set in a profile or a file.
+    unset = {name: value for name, value in defaults.items() if server_setting(name) is None}
+    return unset | {"PREFECT_API_URL": _address(port), "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false"}
+
+
+def _may_migrate() -> bool:
+    """The owner of another database can forbid it, as for any Prefect server."""
+    wish = server_setting("PREFECT_SERVER_DATABASE_MIGRATE_ON_START")
+    return uses_own_database() or wish is None or TypeAdapter(bool).validate_python(wish)
 
 
 def _may_have_automations() -> bool:
     """Somebody may have made one in the UI of `serve`. Only the home's own database can show that there is none."""
     database = prefect_home() / "prefect.db"
-    if any(re.match("PREFECT_(API|SERVER)_DATABASE_(CONNECTION_URL|DRIVER|NAME)", name) for name in os.environ):
+    if not uses_own_database():
         return True
     if not database.exists():
         return False
@@ -160,7 +199,7 @@ def _may_have_automations() -> bool:
         return True
 
 
-def _serve(listener: socket.socket, whole: bool) -> None:
+def _serve(listener: socket.socket, whole: bool, may_migrate: bool) -> None:
     server = None
 
     def stop() -> None:
@@ -176,42 +215,36 @@ def _serve(listener: socket.socket, whole: bool) -> None:
 
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-            await _migrate()
+            try:
+                await migrate(prefect_home(), may_migrate)
+            except Exception as error:  # each driver has errors of its own
+                traceback.print_exc()
+                print(str(error).partition("\n")[0] or type(error).__name__, file=answers)
+                os._exit(1)
             await super().startup(sockets)
             gc.freeze()
             gc.enable()
             if self.started:
-                print("ready", file=answers)
+                answers.write(_READY)
 
-    app = create_app(ephemeral=not whole)
+    origins = get_current_settings().server.api.cors_allowed_origins.split(",")
+    app = refusing_other_sites(create_app(ephemeral=not whole), origins)
     server = Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2))
     server.run([listener])
     os._exit(0)  # everything is written, and unloading Prefect takes a second
-
-
-async def _migrate() -> None:
-    """Once for each version of Prefect, and never by two servers at a time."""
-    import prefect
-    from filelock import FileLock
-    from prefect.server.database import provide_database_interface
-
-    home = Path(os.environ["PREFECT_HOME"])
-    done = home / f"migrated-{prefect.__version__}"
-    with FileLock(home / "migration.lock"):
-        if not (done.exists() and (home / "prefect.db").exists()):
-            await provide_database_interface().create_db()
-            done.touch()
 
 
 def _main(port: int, whole: bool) -> None:
     listener = socket.create_server((HOST, port))
     port = listener.getsockname()[1]
     print(port, flush=True)
+    may_migrate = _may_migrate()
     os.environ.update(_server_settings(port, whole))
-    _serve(listener, whole)
+    _serve(listener, whole, may_migrate)
 
 
 if __name__ == "__main__":

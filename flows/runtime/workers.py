@@ -62,6 +62,19 @@ class Workers:
         """Sent once. Unlike scattered data, the scheduler can rebuild it after losing the worker that held it."""
         return self.runner.client.submit(pickle.loads, pickle.dumps(job), pure=False)
 
+    def start(self, job: Any, item: Any) -> Callable[[], Any]:
+        """Starts a job that was sent on one item. Returns a call that waits for it and, if repeated, does it again."""
+        started = [self._submit(job, item)]
+
+        def result() -> Any:
+            with _deaths_explained("Give the workers more."):
+                return (started.pop() if started else self._submit(job, item)).result()
+
+        return result
+
+    def _submit(self, job: Any, item: Any) -> Any:
+        return self.runner.client.submit(_work_on, job, pickle.dumps(item), pure=False)
+
     def execute(self, title: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """The executor of `pipeline.parallel`. Parts are no Prefect tasks, since a chain's run has thousands."""
         results = self._on_dask(function, items) if self.compute.dask else map(function, items)
@@ -72,7 +85,7 @@ class Workers:
                 yield result
 
     def _on_dask(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        from distributed import KilledWorker, as_completed
+        from distributed import as_completed
 
         client, job = self._client, self.send(function)
         waiting, running, finished = iter(enumerate(items)), dict[Any, int](), dict[int, Any]()
@@ -82,21 +95,17 @@ class Workers:
             for position in range(len(items)):
                 while position not in finished:
                     for at, item in islice(waiting, max(queued - len(running) - len(finished), 0)):
-                        future = client.submit(_work_on_part, job, pickle.dumps(item), pure=False)
+                        future = self._submit(job, item)
                         running[future] = at
                         arriving.add(future)
                     # Results are fetched as they come, so that a worker that dies takes none with it.
                     future = next(arriving)
-                    finished[running.pop(future)] = future.result()
+                    with _deaths_explained("Give the workers more, or lower compute.part_size."):
+                        finished[running.pop(future)] = future.result()
                     client.cancel(future)  # or the scheduler would work it out again if that worker died
                 yield finished.pop(position)
         except FileNotFoundError as error:
             raise InputError(f"compute.dask: a worker cannot find {error.filename}. {_SHARED_STORAGE}") from error
-        except KilledWorker as error:
-            raise InputError(
-                "compute.dask: every worker that took up one of the parts died, most likely for want of memory. "
-                "Give the workers more, or lower compute.part_size."
-            ) from error
         finally:
             client.cancel(list(running))
 
@@ -124,6 +133,18 @@ def workers(compute: Compute) -> Iterator[Workers]:
             yield own
 
 
-def _work_on_part(job: Callable[[Any], Any], item: bytes) -> Any:
+@contextmanager
+def _deaths_explained(remedy: str) -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise InputError(
+            f"compute.dask: every worker that took up one of the jobs died, most likely for want of memory. {remedy}"
+        ) from error
+
+
+def _work_on(job: Callable[[Any], Any], item: bytes) -> Any:
     """The item comes pickled, or Dask would search it for tasks."""
     return job(pickle.loads(item))

@@ -47,7 +47,7 @@ def prefect_api(tmp_path_factory):
 @pytest.fixture(scope="session")
 def empty_home(tmp_path_factory, prefect_api):
     """A home with only MLflow's and Prefect's tables, which take seconds to make."""
-    from pipeline.tracking.client import tracking_uri
+    from pipeline.tracking.stores import tracking_uri
 
     folder = tmp_path_factory.mktemp("empty-home")
     with pytest.MonkeyPatch.context() as patch:
@@ -63,7 +63,8 @@ def home(tmp_path, monkeypatch, prefect_api, empty_home):
     """A new BANDCAST_HOME, with `tmp_path` as the working directory. Commands and flows can then be called."""
     folder = shutil.copytree(empty_home, tmp_path / "home")
     monkeypatch.setenv("BANDCAST_HOME", str(folder))
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    for variable in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"):
+        monkeypatch.delenv(variable, raising=False)
     monkeypatch.chdir(tmp_path)
     return folder
 
@@ -112,7 +113,7 @@ def spawn():
     def start(program, *arguments, own_server=False, variables=None, **options):
         programs = Path(sys.executable).parent
         env = {key: value for key, value in os.environ.items() if not (own_server and key.startswith("PREFECT_"))}
-        env |= variables or {}
+        env |= {"PREFECT_PROFILES_PATH": os.devnull} | (variables or {})  # the developer's may name a server
         env["PATH"] = f"{programs}{os.pathsep}{env['PATH']}"
         piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
         process = psutil.Popen([programs / program, *map(str, arguments)], env=env, start_new_session=True, **piped)

@@ -16,7 +16,8 @@ from flows.runtime.recovery import settle
 from flows.scheduled import daily
 from pipeline.store.claims import Claim, claimed
 from pipeline.store.incidents import open_incidents
-from pipeline.tracking.client import connect, tracking_uri
+from pipeline.tracking.client import connect
+from pipeline.tracking.stores import tracking_uri
 
 NOW = datetime.now(UTC)
 
@@ -79,6 +80,13 @@ def test_a_run_without_a_claim_is_gone_from_the_homes_own_stores_once_no_process
     settle("shop")
     assert (older.states(), foreign.states()) == (SETTLED, ALIVE)
     assert not open_incidents(home, "shop")
+
+
+def test_in_a_prefect_database_of_the_users_such_a_run_may_be_another_homes(home, unfinished, monkeypatch):
+    monkeypatch.setenv("PREFECT_SERVER_DATABASE_CONNECTION_URL", "sqlite+aiosqlite:///shared.db")
+    older = unfinished(datetime.fromtimestamp(psutil.Process().create_time(), UTC) - timedelta(minutes=1))
+    settle("shop")
+    assert older.states() == ALIVE
 
 
 def test_on_shared_servers_it_takes_a_day_without_a_heartbeat(home, unfinished, monkeypatch, eventually, edit_prefect):

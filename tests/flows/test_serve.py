@@ -110,7 +110,15 @@ def test_a_passing_fault_is_retried_and_bad_data_is_not(home, shop, monkeypatch)
     assert len(faults) == 1
 
 
-def test_a_bad_cron_line_is_refused(bandcast, shop):
-    assert (
-        "schedule.retrain cannot be 'weekly'" in bandcast("serve", shop, "--set=schedule.retrain=weekly", status=2).err
-    )
+@pytest.mark.parametrize(
+    ("key", "cron", "reason"),
+    [
+        ("retrain", "weekly", ". Give a cron line"),
+        ("forecast", "0 4 31 2 *", ", since that day never comes"),
+        ("retrain", "0 4 31 4,6 *", ", since that day never comes"),
+        ("retrain", "0 4 * * * 0 2020", ", since that day never comes"),
+    ],
+)
+def test_a_bad_cron_line_is_refused(bandcast, shop, key, cron, reason):
+    said = bandcast("serve", shop, f"--set=schedule.{key}={cron}", status=2).err
+    assert f"schedule.{key} cannot be {cron!r}{reason}" in said

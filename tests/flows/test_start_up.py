@@ -3,6 +3,7 @@ import subprocess
 import sys
 from contextlib import closing
 
+import httpx
 import pytest
 
 from flows.cli.loading import deferred
@@ -49,3 +50,9 @@ def test_a_commands_server_runs_automations_just_if_the_home_has_one(home, monke
     with closing(sqlite3.connect(home / "prefect" / "prefect.db")) as database, database:
         database.execute("INSERT INTO automation (name, description, trigger, actions) VALUES ('a', '', '{}', '[]')")
     assert runs_them()
+
+
+@pytest.mark.parametrize(("origin", "status"), [("https://elsewhere.example", 403), ("http://localhost:14200", 200)])
+def test_the_server_answers_its_own_pages_through_a_tunnel_but_no_other_sites(prefect_api, origin, status):
+    headers = {"Host": "localhost:14200", "Origin": origin}  # without a content type, a browser sends no preflight
+    assert httpx.post(f"{prefect_api}/flows/count", content="{}", headers=headers).status_code == status

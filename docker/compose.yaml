@@ -40,6 +40,11 @@ services:
       # Apart from the URL, so that the password may hold any character.
       PGPASSWORD: *password
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://bandcast@postgres:5432/prefect
+      # By default any web page may call the API. Through a tunnel or a proxy the UI calls its own origin, which needs
+      # no entry here.
+      PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200,http://localhost:4200
+      # CORS does not stop a POST without a content type. Prefect's UI and clients fetch the token by themselves.
+      PREFECT_SERVER_CSRF_PROTECTION_ENABLED: "true"
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_UI_STATIC_DIRECTORY: /home/bandcast/ui
     ports: ["127.0.0.1:4200:4200"]
@@ -59,7 +64,9 @@ services:
       - --workers=1
       - --backend-store-uri=postgresql+psycopg2://bandcast@postgres:5432/mlflow
       - --artifacts-destination=/srv/artifacts
-      - --allowed-hosts=mlflow:5000,localhost:5000,127.0.0.1:5000
+      # MLflow compares a host together with its port, and a tunnel may have any port.
+      - --allowed-hosts=mlflow:5000,localhost,localhost:*,127.0.0.1,127.0.0.1:*,${MLFLOW_PROXY_HOST:-}
+      - --cors-allowed-origins=${MLFLOW_PROXY_ORIGIN:-}
     environment:
       PGPASSWORD: *password
       MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"

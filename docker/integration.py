@@ -50,6 +50,7 @@ def _local_services(root: Path) -> dict[str, Any]:
     """Only hosts, ports, folders and the password differ from the file."""
     text = (HERE / "compose.yaml").read_text()
     text = re.sub(r"\$\{POSTGRES_PASSWORD.*?\}", f'"{secrets.token_hex()} @/:%"', text)
+    text = re.sub(r"\$\{\w+:-(.*?)\}", r"\1", text)
     text = re.sub(r"0\.0\.0\.0|\b(postgres|prefect|mlflow)(?=:\d{4})", "127.0.0.1", text)
     with ExitStack() as stack:
         free = {port: stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for port in _PORTS}
@@ -87,7 +88,8 @@ def _create_cluster(root: Path, service: dict[str, Any], base: dict[str, str]) -
 
 
 def _start(stack: ExitStack, log: Path, service: dict[str, Any], base: dict[str, str]) -> None:
-    shared: dict[str, Any] = {"env": base | service["environment"], "cwd": log.parent}
+    variables = {name: value for name, value in service["environment"].items() if value is not None}
+    shared: dict[str, Any] = {"env": base | variables, "cwd": log.parent}
     with log.open("wb") as file:
         process = subprocess.Popen(
             service["command"], stdout=file, stderr=file, user=service.get("user"), start_new_session=True, **shared
@@ -115,6 +117,11 @@ def _exercise(root: Path, addresses: dict[str, str]) -> None:
     """The first run trains; the second loads the champion from the MLflow server and scores the first."""
     prefect = httpx.Client(base_url=addresses["PREFECT_API_URL"], timeout=60, trust_env=False)
     mlflow = httpx.Client(base_url=f"{addresses['MLFLOW_TRACKING_URI']}/api/2.0/mlflow", timeout=60, trust_env=False)
+    foreign = {"Origin": "https://elsewhere.example", "Access-Control-Request-Method": "POST"}
+    assert not prefect.options("/flows/", headers=foreign).is_success, "any web page could read from Prefect"
+    assert not prefect.post("/flows/", content='{"name": "x"}').is_success, "any web page could write to Prefect"
+    token = prefect.get("/csrf-token", params={"client": "integration"}).raise_for_status().json()["token"]
+    prefect.headers.update({"Prefect-Csrf-Client": "integration", "Prefect-Csrf-Token": token})
     last_sale = pd.Timestamp(pd.read_csv(root / "sales" / "sales.csv").dropna(subset="sales")["date"].max())
     for cutoff in pd.date_range(end=last_sale, periods=2):
         _run_daily(prefect, cutoff)
@@ -126,6 +133,8 @@ def _exercise(root: Path, addresses: dict[str, str]) -> None:
     assert list((root / "artifacts").rglob("weights.npz")), "the model did not reach the MLflow server"
     assert prefect.post("/artifacts/filter").raise_for_status().json(), "monitoring published nothing"
     assert not list(root.rglob("*.db")), "something fell back on SQLite"
+    tunnel = {"Host": "localhost:15000", "Origin": "http://localhost:15000"}
+    mlflow.post("/experiments/search", json={"max_results": 1}, headers=tunnel).raise_for_status()
 
 
 def _run_daily(prefect: httpx.Client, cutoff: pd.Timestamp) -> None:

@@ -1,8 +1,11 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
+from mlflow.server.security_utils import is_allowed_host_header, should_block_cors_request
 
 DOCKER = Path(__file__).parents[2] / "docker"
 SERVICES = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]
@@ -37,3 +40,40 @@ def test_services_are_checked_reachable_only_locally_and_have_no_default_passwor
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         passwords = [value for key, value in service["environment"].items() if "PASSWORD" in key]
         assert all(value is None or value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)
+
+
+def test_no_other_site_may_call_prefect():
+    variables = SERVICES["prefect"]["environment"]
+    assert variables["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] == "http://127.0.0.1:4200,http://localhost:4200"
+    assert variables["PREFECT_SERVER_CSRF_PROTECTION_ENABLED"] == "true"
+
+
+@pytest.mark.parametrize(
+    ("host", "origin", "without_proxy", "with_proxy"),
+    [
+        ("mlflow:5000", "", True, True),
+        ("localhost:15000", "http://localhost:15000", True, True),
+        ("127.0.0.1", "http://127.0.0.1", True, True),
+        ("mlflow.example:8443", "https://mlflow.example:8443", False, True),
+        ("localhost:5000", "https://elsewhere.example", False, False),
+        ("elsewhere.example:5000", "", False, False),
+    ],
+)
+def test_mlflow_lets_in_a_tunnel_and_the_named_proxy(host, origin, without_proxy, with_proxy):
+    def lets_in(**variables):
+        words = [re.sub(r"\$\{(\w+):-}", lambda found: variables.get(found[1], ""), word) for word in command]
+        options = {name: value.split(",") for name, _, value in (word.partition("=") for word in words)}
+        blocked = should_block_cors_request(origin, "POST", options["--cors-allowed-origins"])
+        return is_allowed_host_header(options["--allowed-hosts"], host) and not blocked
+
+    command = SERVICES["mlflow"]["command"]
+    assert lets_in() == without_proxy
+    assert (
+        lets_in(MLFLOW_PROXY_HOST="mlflow.example:8443", MLFLOW_PROXY_ORIGIN="https://mlflow.example:8443")
+        == with_proxy
+    )
+
+
+def test_the_documented_upgrade_names_mlflows_database():
+    (uri,) = (word.partition("=")[2] for word in SERVICES["mlflow"]["command"] if word.startswith("--backend"))
+    assert f"run --rm mlflow mlflow db upgrade {uri}\n" in (DOCKER.parent / "docs" / "deployment.md").read_text()

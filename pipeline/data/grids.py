@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pipeline.data.adjustments import adjusted_days, combined, ordinary_sales
 from pipeline.data.known_ahead import carried_into, rows_follow_sales
 from pipeline.data.layout import Layout
 from pipeline.data.panel import Panel
@@ -30,6 +31,7 @@ class PanelSpec:
     products: pd.DataFrame | None
     weather: pd.DataFrame | None
     calendar: pd.DataFrame | None
+    adjustments: pd.DataFrame | None
     event_names: tuple[str, ...] = ("",)
 
     @classmethod
@@ -38,13 +40,19 @@ class PanelSpec:
         if pd.isna(tables.first_sale):
             raise InputError("sales: no row has a number in its sales column. Add at least one day of sales.")
         end = tables.last_sale + pd.Timedelta(days=days_beyond + layout.calendar_reach)
-        sides = tables.stores, tables.products, tables.weather, tables.calendar
+        sides = tables.stores, tables.products, tables.weather, tables.calendar, tables.adjustments
         return cls(layout, tables.keys, pd.date_range(tables.first_sale, end), tables.last_sale, *sides)
 
     def days_of(self, stores: pd.DataFrame) -> tuple[SpecialDays, Weather]:
         calendar, rules = self.layout.calendar, self.layout.holiday_rules
         special = lay_out_special_days(self.calendar, stores, self.dates, calendar, rules, self.event_names)
         return special, lay_out_weather(self.weather, stores["store"], self.dates)
+
+    def without_adjustments(self, series: pd.DataFrame, sales: np.ndarray) -> np.ndarray:
+        if self.adjustments is None:
+            return sales
+        days = adjusted_days(self.adjustments, series, self.dates[0], sales.shape[1])
+        return ordinary_sales(sales, *combined(days, (len(series), sales.shape[1])))
 
 
 def lay_out_rows(spec: PanelSpec, pool: Pool, rows: pd.DataFrame) -> Panel | None:
@@ -72,7 +80,9 @@ def lay_out_rows(spec: PanelSpec, pool: Pool, rows: pd.DataFrame) -> Panel | Non
     exchange, absent = Exchange(index, pool), started & ~has_row
     traded = exchange.sum("store", "sold", sold) > 0
     any_absent = exchange.sum("store", "absent", absent) > 0
-    totals = exchange.sum("store", "sales", lambda: np.nan_to_num(sales)) if exchange.crosses("store") else None
+    totals = None
+    if exchange.crosses("store"):
+        totals = exchange.sum("store", "sales", lambda: np.nan_to_num(spec.without_adjustments(series, sales)))
     exchange.sync(last=True)
 
     special, weather = spec.days_of(index.stores)
@@ -89,7 +99,8 @@ def lay_out_rows(spec: PanelSpec, pool: Pool, rows: pd.DataFrame) -> Panel | Non
         layout=layout,
         listed_from=np.where(announced, first_row - layout.reach, first_row),
         start=start,
-        sales=sales,
+        sales=spec.without_adjustments(series, sales),
+        with_adjustments=None if spec.adjustments is None else sales,
         sold_out_at=grid(rows["sold_out_at"])[:, :past] if "sold_out_at" in rows else None,
         known=known,
         rows_follow_sales=follow,

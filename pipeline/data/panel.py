@@ -42,7 +42,7 @@ class Whole:
 class Panel(AnyPanel):
     """Sales end at the cutoff; what is known ahead runs at least `layout.reach` days further."""
 
-    sales: np.ndarray  # NaN where the store was closed or nothing was recorded
+    sales: np.ndarray  # without what adjustments explain; NaN where the store was closed or nothing was recorded
     sold_out_at: np.ndarray | None  # hours after midnight, NaN where stock lasted
     known: dict[str, np.ndarray]
     # True where the coming `known` values would leak sales; None if there are none.
@@ -52,10 +52,16 @@ class Panel(AnyPanel):
     past_only: dict[str, np.ndarray] = field(default_factory=dict)  # shaped like the sales, and NaN where those are
     whole: Whole | None = None  # None where these are all the series
     whole_stores: np.ndarray | None = None  # [store, day] sales or NaN, if the stores also have other series
+    with_adjustments: np.ndarray | None = None  # the sales as recorded, if there is a table of adjustments
 
     @property
     def last_day(self) -> int:
         return self.sales.shape[1] - 1
+
+    @property
+    def sold(self) -> np.ndarray:
+        """[series, day]: the sales as recorded."""
+        return self.sales if self.with_adjustments is None else self.with_adjustments
 
     @cached_property
     def recorded(self) -> np.ndarray:
@@ -111,6 +117,7 @@ class Panel(AnyPanel):
             listed_from=self.listed_from[kept],
             sales=_first_days(self.sales, kept, day + 1),
             sold_out_at=None if self.sold_out_at is None else _first_days(self.sold_out_at, kept, day + 1),
+            with_adjustments=None if self.with_adjustments is None else _first_days(self.sold, kept, day + 1),
             known={} if follow is None else {name: self._known(name, kept, follow[:, -1], day) for name in self.known},
             rows_follow_sales=follow,
             past_only={name: _first_days(values, kept, day + 1) for name, values in self.past_only.items()},
@@ -160,7 +167,7 @@ def combine_series(panels: list[Panel], combine: Callable[[list[np.ndarray]], np
             return {name: combine([each[name] for each in values]) for name in values[0]}
         return None if values[0] is None else combine(values)
 
-    names = "listed_from", "sales", "sold_out_at", "known", "rows_follow_sales", "past_only"
+    names = "listed_from", "sales", "sold_out_at", "known", "rows_follow_sales", "past_only", "with_adjustments"
     return {name: combined([getattr(panel, name) for panel in panels]) for name in names}
 
 

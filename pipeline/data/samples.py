@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.any_panel import AnyPanel
+from pipeline.data.panel import Panel
 from pipeline.data.series_index import hash_ids
-from pipeline.data.split_tables import AnyTables, split_key
+from pipeline.data.split_tables import AnyTables, optional_tables, split_key
 from pipeline.data.tables import Tables
 from pipeline.parallel import each
 from pipeline.scratch import Kept
@@ -24,26 +25,34 @@ def draw_series(panel: AnyPanel, size: int) -> np.ndarray:
     return np.sort(order[: max(size // (panel.last_day + 1), 1)])
 
 
-def draw_groups(panel: AnyPanel, size: int) -> np.ndarray:
+def draw_groups(panel: AnyPanel, size: int, preferred: np.ndarray | None = None) -> np.ndarray:
     """Like `draw_series`, but it draws whole stores (or whole products, if those are more), to make a small chain.
 
-    Groups that traded lately are preferred, and one group that has the very last sales is always drawn.
+    Groups that traded lately come first, led by one that has the very last sales. `preferred` is [series], and groups
+    that have none of those series come last.
     """
     if _fits(panel, size):
         return np.arange(len(panel.series))
     ids, group_of = panel.groups(split_key(panel.series))
     lots, last = hash_ids(ids), pd.Series(panel.last_records).groupby(group_of).max().to_numpy()
     newest = np.arange(len(ids)) == np.lexsort((lots, -last))[0]
-    order = np.lexsort((lots, last < last.max() - _RECENT_DAYS, ~newest))
+    unwanted = np.bincount(group_of, preferred) == 0
+    order = np.lexsort((lots, last < last.max() - _RECENT_DAYS, ~newest, unwanted))
     filled = np.bincount(group_of)[order].cumsum() * (panel.last_day + 1)
     return np.flatnonzero(np.isin(group_of, order[: max(int((filled <= size).sum()), 1)]))
 
 
+def sample_panel(panel: AnyPanel, size: int, preferred: np.ndarray | None = None) -> Panel:
+    """The series of `draw_groups`, held whole."""
+    return panel.select(draw_groups(panel, size, preferred))
+
+
 def small_chain(tables: AnyTables, panel: AnyPanel, size: int) -> Tables:
     """Returns the tables of `draw_groups`, held whole, for the checks and searches that need only a sample."""
-    if isinstance(tables, Tables) and _fits(panel, size):
+    fits = _fits(panel, size)
+    if fits and isinstance(tables, Tables):
         return tables
-    return only_series(tables, None if _fits(panel, size) else panel.series.iloc[draw_groups(panel, size)])
+    return only_series(tables, None if fits else panel.series.iloc[draw_groups(panel, size)])
 
 
 def only_series(tables: AnyTables, series: pd.DataFrame | None) -> Tables:
@@ -52,7 +61,7 @@ def only_series(tables: AnyTables, series: pd.DataFrame | None) -> Tables:
     wanted = None if series is None or not keys else series[keys].drop_duplicates()
     sales = pd.concat(each("Gathering sales", partial(_rows_of, keys, wanted), tables.parts), ignore_index=True)
     sales = sales.sort_values([*keys, "date"], ignore_index=True)
-    own = Tables(sales, tables.stores, tables.products, tables.weather, tables.calendar)
+    own = Tables(sales, **optional_tables(tables))
     if wanted is None or own.weather is None or "store" not in own.weather or "store" not in keys:
         return own
     return replace(own, weather=own.weather[own.weather["store"].isin(wanted["store"]) | own.weather["store"].isna()])

@@ -12,7 +12,7 @@ from pipeline.data.any_panel import AnyPanel
 from pipeline.data.laying_out import panel_at
 from pipeline.data.layout import Layout
 from pipeline.data.panel import Panel
-from pipeline.data.split_tables import AnyTables
+from pipeline.data.split_tables import AnyTables, optional_tables
 from pipeline.data.tables import SIDE_TABLES, Tables, id_columns
 from pipeline.data.weather import WEATHER_DAYS
 from pipeline.parallel import each
@@ -84,7 +84,7 @@ def _plans(panel: Panel, sales: pd.DataFrame) -> pd.DataFrame:
 
 
 def side_tables(tables: AnyTables) -> dict[str, pd.DataFrame]:
-    return {name: table for name in SIDE_TABLES if (table := getattr(tables, name)) is not None}
+    return optional_tables(tables, SIDE_TABLES)
 
 
 def fingerprint(tables: AnyTables) -> str:

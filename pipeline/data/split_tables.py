@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pipeline.data.tables import Tables, id_columns
+from pipeline.data.tables import SIDE_TABLES, SUPPLY_TABLES, Tables, id_columns
 from pipeline.scratch import Kept, Scratch
 
 
@@ -28,6 +28,9 @@ class SplitTables:
     products: pd.DataFrame | None = None
     weather: pd.DataFrame | None = None
     calendar: pd.DataFrame | None = None
+    stock: pd.DataFrame | None = None
+    recipes: pd.DataFrame | None = None
+    adjustments: pd.DataFrame | None = None
 
     @property
     def keys(self) -> list[str]:
@@ -35,6 +38,11 @@ class SplitTables:
 
 
 AnyTables: TypeAlias = Tables | SplitTables
+
+
+def optional_tables(tables: AnyTables, names: tuple[str, ...] = SIDE_TABLES + SUPPLY_TABLES) -> dict[str, pd.DataFrame]:
+    """Those of them that there are."""
+    return {name: table for name in names if (table := getattr(tables, name)) is not None}
 
 
 def split_key(series: pd.DataFrame) -> str:
@@ -67,6 +75,5 @@ def in_parts(tables: Tables, size: int, scratch: Scratch) -> AnyTables:
         scratch.keep(rows.astype(dict.fromkeys(keys, "category")).sort_values([*keys, "date"]))
         for _, rows in tables.sales.groupby(part_of[groups.ngroup().to_numpy()])
     )
-    sides = tables.stores, tables.products, tables.weather, tables.calendar
     columns, series = tuple(tables.sales), series.assign(part=part_of)
-    return SplitTables(parts, series, columns, tables.first_sale, tables.last_sale, scratch, *sides)
+    return SplitTables(parts, series, columns, tables.first_sale, tables.last_sale, scratch, **optional_tables(tables))

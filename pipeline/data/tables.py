@@ -9,7 +9,10 @@ import pandas as pd
 from pipeline.scratch import AtHand, Kept
 
 ID_COLUMNS = ("store", "product")
-SIDE_TABLES = ("stores", "products", "weather", "calendar")
+SIDE_TABLES = ("stores", "products", "weather", "calendar", "adjustments")  # those that a model reads
+SUPPLY_TABLES = ("stock", "recipes")
+SUPPLY_TERMS = ("shelf_life", "lead_time", "order_days")  # columns of the products
+WEEKDAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # The possible values of the numbers in stores and products, inclusive. Disposal makes a salvage value negative.
 RANGES = {
     "latitude": (-90, 90),
@@ -31,9 +34,13 @@ class Tables:
     stores: one row a `store`. Optionally `latitude`, `longitude`, `country`, `subdivision`, `opens`, `closes`,
         and attributes (text or numbers).
     products: one row a `product`. Optionally `name`, `category`, `price`, `cost`, `salvage`, `batch_size`,
-        and attributes.
+        `shelf_life` and `lead_time` (whole days), `order_days` (as in `Mon Thu`), and attributes.
     weather: `date`, optionally `store` (NaN means all) and `issued` (NaT means observed), and numeric columns.
     calendar: always `start`, `end` (inclusive), `name`, `store` (NaN means all) and `kind`.
+    stock: always `store` (NaN means each), `product`, `quantity`, and `date`, `expires` and `arrives` (or NaT).
+    recipes: always `product`, `ingredient`, `quantity` (for one unit of the product) and `unit`. They have no cycle.
+    adjustments: always `start`, `end` (inclusive), `store` and `product` (NaN means each), `factor`, `amount`
+        and `reason`.
     """
 
     sales: pd.DataFrame
@@ -41,6 +48,9 @@ class Tables:
     products: pd.DataFrame | None = None
     weather: pd.DataFrame | None = None
     calendar: pd.DataFrame | None = None
+    stock: pd.DataFrame | None = None
+    recipes: pd.DataFrame | None = None
+    adjustments: pd.DataFrame | None = None
 
     @property
     def keys(self) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pipeline.data.series_index import SeriesIndex
+from pipeline.data.tables import SUPPLY_TERMS
 from pipeline.features.words import DIMENSIONS, word_vector
 
 EMBEDDING_SIZE = 4
@@ -24,11 +25,13 @@ class Descriptions:
     texts: dict[str, list[str]]
 
 
-def describe(panel: SeriesIndex) -> Descriptions:
+def describe(panel: SeriesIndex, fitting: bool = False) -> Descriptions:
+    """New models leave out the terms of supply. Earlier ones took them for attributes, and still need them."""
+    left_out = _OPERATIONAL.union(SUPPLY_TERMS if fitting else ())
     labels: dict[str, list[str]] = {}
     numbers: dict[str, np.ndarray] = {}
     for key, table, row_of in ("store", panel.stores, panel.store_of), ("product", panel.products, panel.product_of):
-        for column in sorted(set(table) - _OPERATIONAL):
+        for column in sorted(set(table) - left_out):
             name = f"{key}_{column}" if column in labels or column in numbers else column
             if column != "category" and pd.api.types.is_numeric_dtype(table[column]):
                 numbers[name] = table[column].to_numpy(float, na_value=np.nan)[row_of]

@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from pipeline.settings.section import Section
 
-Table = Literal["sales", "stores", "products", "weather", "calendar"]
+Table = Literal["sales", "stores", "products", "weather", "calendar", "stock", "recipes", "adjustments"]
 URL_VARIABLE, PASSWORD_VARIABLE = "BANDCAST_DATABASE_URL", "BANDCAST_DATABASE_PASSWORD"
 WHERE_PASSWORDS_GO = f"Put the password in the environment as {PASSWORD_VARIABLE}, or the whole URL as {URL_VARIABLE}"
 SECRET_OPTION = r"(?i:pass(?:word|wd|phrase)?|pwd|secret|token|(?:api|private|access)_?key)"

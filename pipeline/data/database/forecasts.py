@@ -21,6 +21,7 @@ _KEY = ("model", "cutoff", *_IDS, "date")
 _TEXT = sql.String(255).with_variant(sql.Text(), "postgresql", "sqlite")  # others cannot index text of any length
 _TYPES: dict[str, tuple[TypeEngine, pa.DataType]] = {
     **dict.fromkeys(("model", *_IDS), (_TEXT, pa.string())),
+    "adjustment": (sql.Text(), pa.string()),
     **dict.fromkeys(("cutoff", "date"), (sql.Date(), pa.date32())),
     "horizon": (sql.Integer(), pa.int64()),
 }

@@ -22,6 +22,7 @@ from pipeline.data.reading.sales.further import FurtherColumns
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables import read_side_table
 from pipeline.data.reading.side_tables.keys import Sold
+from pipeline.data.reading.side_tables.linking import linked
 from pipeline.data.reading.sources import load_sheets, sheet_of_frame
 from pipeline.data.split_tables import AnyTables, SplitTables, in_parts
 from pipeline.data.tables import Tables
@@ -109,10 +110,11 @@ def tables_from_frames(
     calendar: pd.DataFrame | None = None,
     also_known: Sequence[str] = (),
     also_past: Sequence[str] = (),
+    **further_tables: pd.DataFrame | None,
 ) -> Intake[Tables]:
     """Cleans frames as `read_tables` cleans files, and leaves them unchanged."""
     given = {"sales": sales, "stores": stores, "products": products, "weather": weather, "calendar": calendar}
-    frames = {table: frame for table, frame in given.items() if frame is not None}
+    frames = {table: frame for table, frame in (given | further_tables).items() if frame is not None}
     log = Log()
 
     def sheets(table: str, _: Sold) -> list[Sheet]:
@@ -157,6 +159,7 @@ def _side_tables(tables: Collection[str], load: Load, sold: Sold | None, log: Lo
         with log.attempt():
             if (rows := read_side_table(table, load(table, sold), sold, log)) is not None:
                 read[table] = rows
+    read = linked(read, sold, log)
     refuse(log.errors)
     return read
 

@@ -8,9 +8,10 @@ from pipeline.data.findings import Finding, listing
 from pipeline.data.reading.formats.archives import Source, members, on_disk
 from pipeline.data.reading.formats.parquet import PARQUET, is_part
 from pipeline.data.reading.log import Log
+from pipeline.data.tables import SIDE_TABLES, SUPPLY_TABLES
 from pipeline.errors import InputError
 
-TABLES = ("sales", "stores", "products", "weather", "calendar")
+TABLES = ("sales", *SIDE_TABLES, *SUPPLY_TABLES)
 _ENDING = re.compile(r"(?i)(\.(csv|tsv|txt|xlsx|xlsm|xlsb|xls|ods|parquet|pq|ics|ical|zip|gz))+$")
 # ~$ marks a workbook that is open. The rest are left by operating systems and by the jobs that write Parquet.
 _HIDDEN = re.compile(

@@ -165,8 +165,11 @@ class Sheet:
         self.log.error(self._shown(heading, bad[codes]), "values are not times of day. Write them like 14:30.", heading)
         return pd.Series(hours[codes], self.cells.index)
 
-    def stamps(self, *headings: str) -> list[pd.Series]:
-        """The columns as naive local times, all read with one order of day and month. The first may have no gaps."""
+    def stamps(self, *headings: str, gaps: bool = False) -> list[pd.Series]:
+        """The columns as naive local times, all read with one order of day and month.
+
+        The first must be filled in every row, unless `gaps` are allowed.
+        """
         typed = {heading for heading in headings if pd.api.types.is_datetime64_any_dtype(self.cells[heading])}
         texts = {heading: self._texts(heading) for heading in headings if heading not in typed}
         parts = {heading: split_stamps(distinct_texts) for heading, (_, distinct_texts) in texts.items()}
@@ -185,7 +188,7 @@ class Sheet:
                 moments = part["day"].map(parsed) + pd.to_timedelta((part["hours"] * 3600).round(), unit="s")
                 local = self._local(moments.astype("datetime64[us]"), part["utc"].to_numpy(), heading, codes)
                 stamps, missing = pd.Series(local[codes], self.cells.index), is_missing(distinct_texts)[codes]
-            columns.append(self._checked(stamps, missing, heading, order, required=heading == headings[0]))
+            columns.append(self._checked(stamps, missing, heading, order, heading == headings[0] and not gaps))
         return columns
 
     def date_order(self, days: list[str], heading: str | None = None) -> DateOrder:

@@ -80,6 +80,9 @@ def of_side_tables(tables: AnyTables, series: pd.DataFrame, horizon: int) -> Ite
         yield "weather", _weather(tables.weather)
     if tables.calendar is not None:
         yield "calendar", _calendar(tables.calendar, series, tables.last_sale, horizon)
+    for table, column in ("stock", "quantity"), ("recipes", "quantity"), ("adjustments", "factor"):
+        if (rows := getattr(tables, table)) is not None:
+            yield table, iter([(Check(column, column, "values are negative. Correct them.", 0, None), rows[column])])
 
 
 def _entities(rows: pd.DataFrame, key: str) -> Measured:

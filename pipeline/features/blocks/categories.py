@@ -44,7 +44,7 @@ class Categories(Block):
 
     @classmethod
     def fit(cls, panel: Panel, settings: Features) -> Vocabularies:
-        described, trained = describe(panel), trained_series(panel)
+        described, trained = describe(panel, fitting=True), trained_series(panel)
         candidates: list[tuple[str, FeatureGroup, list[str]]] = [("weekday", "weekday", _WEEKDAYS)]
         for name, (grid, _) in _CALENDAR.items():
             codes = np.unique(getattr(panel.special, grid)[np.unique(panel.store_of[trained]), : panel.last_day + 1])

@@ -16,7 +16,7 @@ class Numbers(Block):
 
     @classmethod
     def fit(cls, panel: Panel, settings: Features) -> Scalers:
-        trained, numbers = trained_series(panel), describe(panel).numbers
+        trained, numbers = trained_series(panel), describe(panel, fitting=True).numbers
         wanted = {name: values[trained] for name, values in numbers.items() if settings.weight(_group_of(name))}
         return Scalers(by_column=fit_scalers(wanted))
 

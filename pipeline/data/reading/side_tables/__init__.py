@@ -1,4 +1,4 @@
-"""The tables beside the sales: stores, products, weather and calendar."""
+"""The tables beside the sales."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +12,12 @@ from pipeline.data.reading.header import check_unrepeated
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.repeats import one_row_each
 from pipeline.data.reading.sheet import AmbiguousDates, Sheet
+from pipeline.data.reading.side_tables.adjustments import read_adjustments
 from pipeline.data.reading.side_tables.calendar import read_calendar
 from pipeline.data.reading.side_tables.entities import read_entities
 from pipeline.data.reading.side_tables.keys import Sold
+from pipeline.data.reading.side_tables.recipes import read_recipes
+from pipeline.data.reading.side_tables.stock import read_stock
 from pipeline.data.reading.side_tables.weather import read_weather
 
 _READERS: dict[str, Callable[[Sheet, Sold], pd.DataFrame]] = {
@@ -22,17 +25,24 @@ _READERS: dict[str, Callable[[Sheet, Sold], pd.DataFrame]] = {
     "products": partial(read_entities, "product"),
     "weather": read_weather,
     "calendar": read_calendar,
+    "stock": read_stock,
+    "recipes": read_recipes,
+    "adjustments": read_adjustments,
 }
 _KEYS = {
     "stores": ("store",),
     "products": ("product",),
     "weather": ("date", "store", "issued"),
     "calendar": ("start", "end", "name", "store", "kind"),
+    "stock": ("product",),
+    "recipes": ("product",),
+    "adjustments": ("start",),
 }
+_ADDITIVE = ("stock", "recipes", "adjustments")  # several rows about one thing all count
 
 
 def read_side_table(table: str, sheets: list[Sheet], sold: Sold, log: Log) -> pd.DataFrame | None:
-    """Indexed by place, and sorted by its key. None if no row could be read.
+    """Indexed by place. None if no row could be read.
 
     The table is optional, so a bad cell is left empty with a warning. Only a sheet that cannot be read at all is an
     error.
@@ -43,7 +53,9 @@ def read_side_table(table: str, sheets: list[Sheet], sold: Sold, log: Log) -> pd
         with log.attempt():
             parts.append(_read_sheet(table, replace(sheet, log=forgiving), sold).dropna(subset=_KEYS[table][0]))
     parts = [part for part in parts if len(part)]
-    rows = _one_row_each(stack(parts), _KEYS[table], forgiving) if parts else None
+    rows = stack(parts) if parts else None
+    if rows is not None and table not in _ADDITIVE:
+        rows = _one_row_each(rows, _KEYS[table], forgiving)
     log.warnings += [replace(error, message=f"{error.message} They were left out.") for error in forgiving.errors]
     return rows
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from pipeline.data.reading.cells import as_text
+import pandas as pd
+
+from pipeline.data.reading.cells import as_text, is_missing
 from pipeline.data.reading.dates import looks_like_date
 from pipeline.data.reading.header import is_unnamed
 from pipeline.data.reading.headings import column_name
@@ -28,3 +30,20 @@ def dated_columns(sheet: Sheet, roles: dict[str, str]) -> list[str]:
         for heading, cells in first.items()
         if heading not in roles.values() and cells[cells != ""].map(looks_like_date).astype(float).mean() > 0.7
     ]
+
+
+def optional_labels(sheet: Sheet, roles: dict[str, str], *wanted: str) -> pd.DataFrame:
+    """A column of text for each role, which is empty if the sheet lacks it."""
+    columns = {role: sheet.labels(roles[role]) for role in wanted if role in roles}
+    return pd.DataFrame(columns, sheet.cells.index).reindex(columns=wanted).astype("str")
+
+
+def optional_days(sheet: Sheet, roles: dict[str, str], *wanted: str) -> tuple[dict[str, pd.Series], pd.Series]:
+    """The same for days, and the rows in which a cell holds something that is no day."""
+    days = dict.fromkeys(wanted, pd.Series(pd.NaT, sheet.cells.index, "datetime64[us]"))
+    given = [role for role in wanted if role in roles and not sheet.is_empty(roles[role])]
+    unread = pd.Series(False, sheet.cells.index)
+    for role, stamps in zip(given, given and sheet.stamps(*map(roles.__getitem__, given), gaps=True), strict=True):
+        days[role] = stamps.dt.normalize()
+        unread |= stamps.isna() & ~is_missing(sheet.texts(roles[role]))
+    return days, unread

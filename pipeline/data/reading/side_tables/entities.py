@@ -15,6 +15,7 @@ from pipeline.data.reading.repeats import described, warn_of_like_names
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.columns import further_columns
 from pipeline.data.reading.side_tables.keys import Sold, matched_ids
+from pipeline.data.reading.side_tables.supply_terms import read_days, read_weekdays
 from pipeline.data.reading.side_tables.vocabularies import CODE, DESCRIPTION, PRODUCT_NAME, SIDE_TABLES
 from pipeline.data.regions import find_region
 from pipeline.data.tables import RANGES
@@ -37,6 +38,8 @@ def read_entities(key: str, sheet: Sheet, sold: Sold) -> pd.DataFrame:
     attributes = further_columns(sheet, roles, lambda heading: heading not in unwanted and not sheet.is_empty(heading))
     readers: dict[str, Callable[[str], pd.Series]] = {
         **{role: partial(_amounts, sheet, role) for role in RANGES},
+        **{role: partial(read_days, sheet, role) for role in ("shelf_life", "lead_time")},
+        "order_days": partial(read_weekdays, sheet),
         **dict.fromkeys(("opens", "closes"), sheet.times),
         **dict.fromkeys(("country", "subdivision"), partial(_region, sheet)),
     }

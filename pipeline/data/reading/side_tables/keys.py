@@ -79,8 +79,8 @@ def matched_ids(sheet: Sheet, key: str, named: str | None, sold: Sold) -> tuple[
     written, matched = columns[heading], found[best]
     if through:
         sheet.log.notes.append(f"{sheet.name}: {key}s were matched by {heading!r} to {through!r} in the sales.")
-    elif len(respelt := written[matched.notna() & (matched != written)]):
-        sheet.log.notes.append(f"{sheet.name}: taken as the sales spell them: {listing(respelt.tolist())}.")
+    elif len(others := written[matched.notna() & (matched != written)]):
+        sheet.log.notes.append(f"{sheet.name}: taken as the sales spell them: {listing(others.tolist())}.")
     return heading, matched.fillna(written)
 
 
@@ -97,6 +97,15 @@ def looked_up(values: pd.Series, lookup: pd.Series) -> pd.Series:
     rest = rest.set_axis(_folded(rest.index.to_series()))
     loose = rest[~rest.index.duplicated(keep=False)]
     return values.map(exact).astype("str").fillna(_folded(values).map(loose).astype("str"))
+
+
+def respelt(written: pd.Series, names: pd.Index) -> pd.Series:
+    """Each as the `names` spell it, or else as it is first written."""
+    codes, distinct = pd.factorize(written)
+    folded, known = _folded(pd.Series(distinct)), pd.Series(names, _folded(names.to_series()))
+    first = pd.Series(distinct).groupby(folded).transform("first")
+    spelt = folded.map(known[~known.index.duplicated(keep=False)]).astype("str").fillna(first)
+    return spelt.mask(distinct.isin(names), distinct).reindex(codes).set_axis(written.index)
 
 
 def _folded(names: pd.Series) -> pd.Series:

@@ -66,7 +66,19 @@ SIDE_TABLES: dict[str, Vocabulary] = {
         ),
         "batch_size": spellings_of(
             "batch_size batch losgröße chargengröße taille_de_lot taille_du_lot tamaño_de_lote tamaño_del_lote "
-            "dimensione_lotto tamanho_do_lote batchgrootte"
+            "dimensione_lotto tamanho_do_lote batchgrootte case_size units_per_case gebindegröße colisage"
+        ),
+        "shelf_life": spellings_of(
+            "shelf_life shelf_life_days shelf_life_in_days days_on_sale haltbarkeit haltbarkeit_tage durée_de_vie "
+            "durée_de_conservation vida_útil conservazione houdbaarheid hållbarhet holdbarhet trwałość"
+        ),
+        "lead_time": spellings_of(
+            "lead_time lead_time_days lead_time_in_days lead_days delivery_time lieferzeit vorlaufzeit délai "
+            "délai_de_livraison plazo_de_entrega tempo_di_consegna prazo_de_entrega levertijd leveranstid czas_dostawy"
+        ),
+        "order_days": spellings_of(
+            "order_days order_day ordering_days bestelltage bestelltag jours_de_commande días_de_pedido "
+            "giorni_d_ordine dias_de_pedido besteldagen beställningsdagar"
         ),
     },
     "weather": {
@@ -106,6 +118,48 @@ SIDE_TABLES: dict[str, Vocabulary] = {
         "kind": ("kind",),
         "end_time": spellings_of("end_time endet_um heure_de_fin hora_de_finalización ora_fine eindtijd"),
     },
+}
+_INGREDIENT = spellings_of(
+    "ingredient ingredients ingredient_name component raw_material zutat zutaten rohstoff ingrédient ingrediente "
+    "ingrediënt ingrediens składnik"
+)
+_QUANTITY = spellings_of("quantity qty menge anzahl quantité qté cantidad quantità quantidade aantal hoeveelheid antal")
+_UNIT = spellings_of("unit uom unit_of_measure einheit me unité unidad unità unidade eenheid enhet jednostka")
+SIDE_TABLES["stock"] = {
+    "product": (*_PRODUCT, *_INGREDIENT, *SIDE_TABLES["products"]["product"]),
+    "store": _STORE,
+    "quantity": spellings_of(
+        "quantity stock on_hand quantity_on_hand qty_on_hand in_stock stock_level current_stock current_quantity "
+        "inventory bestand lagerbestand existencias giacenza estoque voorraad"
+    )
+    + _QUANTITY
+    + spellings_of("count units available amount"),
+    "unit": _UNIT,
+    "expires": spellings_of(
+        "expires expires_on expires_at expiry expiry_date expiration expiration_date best_before use_by sell_by mhd "
+        "haltbar_bis ablaufdatum dlc ddm date_de_péremption caducidad fecha_de_caducidad scadenza validade bäst_före"
+    ),
+    "arrives": spellings_of(
+        "arrives arrives_on arrives_at arrival arrival_date delivery delivery_date eta due due_date expected "
+        "lieferdatum lieferung livraison date_de_livraison entrega fecha_de_entrega consegna leverdatum"
+    ),
+    "date": spellings_of("as_of counted counted_on counted_at count_date stock_date updated updated_at stand stichtag")
+    + _DATE,
+}
+SIDE_TABLES["recipes"] = {
+    "ingredient": _INGREDIENT,
+    "product": (*spellings_of("product recipe rezept recette receta ricetta recept"), *_PRODUCT, *PRODUCT_NAME),
+    "quantity": (*_QUANTITY, *spellings_of("amount quantity_per_unit")),
+    "unit": (*_UNIT, "units"),
+    "yield": spellings_of("yield makes portions ergibt ausbeute rendement rendimiento resa opbrengst"),
+}
+SIDE_TABLES["adjustments"] = {
+    **{role: SIDE_TABLES["calendar"][role] for role in ("start", "end", "store")},
+    "product": _PRODUCT,
+    "amount": (*spellings_of("amount extra add change units"), *_QUANTITY),
+    "factor": spellings_of("factor multiplier faktor facteur coefficient fattore fator"),
+    "reason": spellings_of("reason why grund motif raison motivo reden note notes comment bemerkung")
+    + SIDE_TABLES["calendar"]["name"],
 }
 DATE_PARTS: Vocabulary = {
     "year": spellings_of("year yr yyyy jahr année año anno ano jaar år rok"),

@@ -87,6 +87,7 @@ compute:                    # docs/commands.md
 orders:                     # docs/decisions.md
   service_level: null       # from 0.02 to 0.98, for products without a price and cost
   assumed_prices: false     # label the prices as assumed in the results
+  note: null                # a line of text for the shopping list and the ingredients
 
 report:                     # docs/outputs.md
   max_series: 1200          # the page of a larger chain shows a selection, of about a quarter as many

@@ -108,7 +108,7 @@ def _train(tables: AnyTables, settings: Settings, cutoff: pd.Timestamp) -> Forec
 @step("write results")
 def _publish(inputs: Inputs, run: Run, store: ForecastStore, cutoffs: list[pd.Timestamp], out: Path) -> Path:
     parts = (rows for cutoff in cutoffs for rows in store.read_parts(cutoff))
-    path = write_forecasts(parts, inputs.panel, inputs.settings, out)
+    path = write_forecasts(parts, inputs.panel, inputs.settings, out, inputs.whole.adjustments)
     log_small_files(run, [path])
     return path
 

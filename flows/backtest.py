@@ -11,6 +11,7 @@ from flows.runtime.steps import command, step
 from flows.tasks.inputs import DEFAULT_OUT, Inputs, load_inputs
 from flows.tasks.results import publish
 from flows.tasks.runs import tracked
+from pipeline.decisions.goods import check_horizon, purchase_terms
 from pipeline.evaluation.backtest import Backtest, combine, plan_folds, run_fold
 from pipeline.reporting.outputs import Evaluation, evaluate
 from pipeline.settings.loading import load_settings
@@ -35,7 +36,8 @@ def backtest(
 
 def back_test(inputs: Inputs, run: Run, start: date | None = None) -> tuple[Backtest, Evaluation]:
     panel, settings = inputs.panel, inputs.settings
-    folds = plan_folds(panel, settings, None if start is None else pd.Timestamp(start))
+    check_horizon(purchase_terms(panel.products, settings), settings.horizon)
+    folds = plan_folds(panel, settings, None if start is None else pd.Timestamp(start), plays_stock=True)
     first, last = folds[0].cutoffs[0] + pd.Timedelta(days=1), folds[-1].end
     with progress(f"Back-testing {first:%F} to {last:%F}") as show:
         results = run_each(

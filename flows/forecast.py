@@ -14,6 +14,7 @@ from flows.tasks.models import fit_and_register
 from flows.tasks.results import publish
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
+from pipeline.decisions.goods import check_purchases
 from pipeline.evaluation.freshness import check_freshness
 from pipeline.evaluation.unit_changes import find_unit_changes
 from pipeline.lifecycle.inheritance import limited_to_model
@@ -59,12 +60,15 @@ def make_forecast(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Forecas
         serving = serving or _stand_in(inputs, run)
     settings, in_vain = limited_to_model(inputs.settings, serving.model)
     inputs = inputs.under(settings, serving.model.layout)
+    check_purchases(inputs.whole, inputs.panel, settings)
     with progress(f"Forecasting with version {serving.version.number}"):
         made, stored = step("forecast")(serve)(
             shop.issued, versions, champion, serving, inputs.whole, cutoff, shop.today, settings.horizon
         )
         explain = partial(step("explain")(serving.model.explain), horizon=settings.horizon, pool=made.pool)
-        output = with_orders_and_totals(inputs.panel, settings, made.parts, serving.model.dependence, explain)
+        output = with_orders_and_totals(
+            inputs.panel, settings, made.parts, serving.model.dependence, explain, inputs.whole
+        )
     output = replace(output, on_record=stored)
     run.set_tags({"model_version": serving.version.number, "issued": stored})
     mistyped = find_unit_changes(inputs.panel).warnings

@@ -13,6 +13,7 @@ from flows.runtime.steps import command, step
 from flows.tasks.inputs import Inputs
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, open_shop
+from pipeline.decisions.adjustment_record import AdjustmentRecord, adjustment_record
 from pipeline.evaluation.monitoring import Drift, current_drift, latest_coverage
 from pipeline.evaluation.track_record import of_sample
 from pipeline.lifecycle.status import DAYS_SHOWN, recent_scores
@@ -40,8 +41,17 @@ def monitor_shop(shop: Shop) -> bool:
         _announce(inputs.name, drift)
     table = scores[::-1].round(3).reset_index().astype({"date": str}).to_dict("records")
     create_table_artifact(table, key=slugify(f"coverage {inputs.name}"), description=summary)
-    _log(inputs, scores, drift)
+    _log(inputs, scores, drift, _judge_adjustments(shop, inputs))
     return drift is not None
+
+
+def _judge_adjustments(shop: Shop, inputs: Inputs) -> AdjustmentRecord | None:
+    record = adjustment_record(shop.issued, inputs.panel, inputs.whole.adjustments, inputs.settings)
+    if record is not None:
+        summary = f"Adjustments {record.summary}."
+        say("\n".join([summary, *(f"- {line}." for line in record.lines())]))
+        warn(record.warnings)
+    return record
 
 
 def _announce(name: str, drift: Drift) -> None:
@@ -55,8 +65,10 @@ def _announce(name: str, drift: Drift) -> None:
 
 
 @step("log scores")
-def _log(inputs: Inputs, scores: pd.DataFrame, drift: Drift | None) -> None:
+def _log(inputs: Inputs, scores: pd.DataFrame, drift: Drift | None, record: AdjustmentRecord | None) -> None:
     with tracked(inputs, "monitor") as run:
+        if record is not None:
+            run.log_metrics(record.metrics)
         run.set_tags({"drifting": drift is not None})
         for day, row in scores.filter(regex="^cover|_loss$").add_prefix("rolling_").iterrows():
             run.log_metrics(row.dropna().to_dict(), step=(day - inputs.panel.cutoff).days)

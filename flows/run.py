@@ -13,6 +13,7 @@ from flows.tasks.results import publish
 from flows.tasks.runs import tracked
 from flows.tasks.shop import Shop, locked_shop, watched_for_stale_sales
 from flows.validate import write_understood
+from pipeline.decisions.goods import check_purchases
 
 
 @command("run")
@@ -31,6 +32,7 @@ def run(
 
 def run_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
     inputs = shop.inputs.until(cutoff)
+    check_purchases(inputs.whole, inputs.panel, inputs.settings)
     day = f"{inputs.panel.cutoff:%F}"
     with tracked(inputs, "run") as whole:
         write_understood(inputs, out)

@@ -9,23 +9,26 @@ from warnings import warn
 
 import pandas as pd
 
+from pipeline.data.any_panel import joined_rows
 from pipeline.data.laying_out import build_panel, panel_at
 from pipeline.data.layout import Layout
 from pipeline.data.open_meteo import with_weather
 from pipeline.data.reading import read_in_parts, tables_from_frames
 from pipeline.data.split_tables import AnyTables, in_parts
+from pipeline.data.tables import ID_COLUMNS
+from pipeline.decisions.adjusting import adjusted
 from pipeline.decisions.orders import with_orders
 from pipeline.errors import InputError
 from pipeline.evaluation import backtest as backtesting
 from pipeline.home import bandcast_home
 from pipeline.model import forecaster as forecasting
 from pipeline.model.storage import load_forecaster, save_forecaster
-from pipeline.reporting.outputs import evaluate, published
+from pipeline.reporting.outputs import evaluate, published, with_orders_and_totals
 from pipeline.scratch import Scratch
 from pipeline.settings import Settings
 from pipeline.settings.loading import load_settings, override
 
-__all__ = ["BacktestResult", "Data", "DataWarning", "InputError", "Model", "backtest", "fit", "load"]
+__all__ = ["BacktestResult", "Data", "DataWarning", "InputError", "Model", "Plan", "backtest", "fit", "load"]
 
 
 class DataWarning(UserWarning):
@@ -41,6 +44,9 @@ class Data:
     products: pd.DataFrame | None = None
     weather: pd.DataFrame | None = None
     calendar: pd.DataFrame | None = None
+    stock: pd.DataFrame | None = None
+    recipes: pd.DataFrame | None = None
+    adjustments: pd.DataFrame | None = None
 
 
 Source: TypeAlias = Data | pd.DataFrame | str | PathLike[str]
@@ -54,6 +60,15 @@ class BacktestResult:
     rows: pd.DataFrame
     metrics: dict[str, Any]
     anomalies: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The contents of forecast.csv, purchases.csv and ingredients.csv. A file that is not written is None."""
+
+    forecast: pd.DataFrame
+    purchases: pd.DataFrame | None
+    ingredients: pd.DataFrame | None
 
 
 class Model:
@@ -70,14 +85,30 @@ class Model:
 
     def predict(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> pd.DataFrame:
         """The rows of forecast.csv for the days after `cutoff`, by default the last day with sales."""
-        # Where the tables come from is a fact about `data`, which may be another folder than the model was fitted on.
-        current = _settings(data, self._given)
-        settings = self._settings.model_copy(update={"database": current.database, "weather": current.weather})
-        tables, day = _tables(data, settings, predicting=True), _day(cutoff)
+        tables, day = _tables(data, self._settings_for(data), predicting=True), _day(cutoff)
         forecast = self._forecaster.predict(tables, day, horizon=horizon)
         _warn(forecast.warnings)
-        panel = self._forecaster.panel(tables, day)
-        return published(with_orders(forecast.rows, panel, self._settings), self._settings)
+        rows, panel = adjusted(forecast.rows, tables.adjustments), self._forecaster.panel(tables, day)
+        return published(with_orders(rows, panel, self._settings), self._settings)
+
+    def plan(self, data: Source, *, cutoff: Date | None = None, horizon: int | None = None) -> Plan:
+        """The same forecast, with the purchases and the ingredients that follow from it."""
+        tables, day, model = _tables(data, self._settings_for(data), predicting=True), _day(cutoff), self._forecaster
+        forecast = model.predict(tables, day, horizon=horizon)
+        output = with_orders_and_totals(
+            model.panel(tables, day), self._settings, forecast.parts, model.dependence, tables=tables
+        )
+        _warn([*forecast.warnings, *(output.supplies.warnings if output.supplies else ())])
+        rows = published(joined_rows(output.read_parts(), [*ID_COLUMNS, "horizon"]), self._settings)
+        files = output.supplies.files if output.supplies else {}
+        order = [*ID_COLUMNS, "ingredient", "order_on", "date"]
+        found = {name: joined_rows((part.load() for part in parts), order) for name, parts in files.items()}
+        return Plan(rows, found.get("purchases.csv"), found.get("ingredients.csv"))
+
+    def _settings_for(self, data: Source) -> Settings:
+        """Where the tables come from is a fact about `data`, which may be another folder than the model was fitted on."""
+        current = _settings(data, self._given)
+        return self._settings.model_copy(update={"database": current.database, "weather": current.weather})
 
     def save(self, folder: str | PathLike[str]) -> None:
         save_forecaster(self._forecaster, Path(folder))
@@ -103,7 +134,7 @@ def backtest(data: Source, settings: Mapping[str, Any] | None = None, *, start: 
     """Forecasts every `horizon` days over `backtest.days` days from `start`, by default the last ones."""
     resolved = _settings(data, settings)
     panel = build_panel(_tables(data, resolved), resolved)
-    result = backtesting.backtest(panel, resolved, _day(start))
+    result = backtesting.backtest(panel, resolved, _day(start), plays_stock=True)
     _warn(result.warnings)
     evaluation = evaluate(panel, resolved, result)
     return BacktestResult(evaluation.rows, evaluation.metrics, result.anomalies)

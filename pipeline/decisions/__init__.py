@@ -1,1 +1,1 @@
-"""From a forecast's quantiles to quantities to make and to totals."""
+"""From a forecast's quantiles to totals, and to quantities to make and to buy."""

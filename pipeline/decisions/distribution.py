@@ -12,7 +12,7 @@ _SLICES = 200
 
 def quantile_at(bounds: np.ndarray, alphas: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """[row]: the quantile `wanted`, [row], of `bounds`, [row, quantile]."""
-    return np.maximum(np.einsum("rq,rq->r", bounds, _weights(alphas, wanted)), 0)
+    return np.maximum(np.einsum("rq,rq->r", bounds, interpolation_weights(alphas, wanted)), 0)
 
 
 def mean_of(bounds: np.ndarray, alphas: np.ndarray) -> np.ndarray:
@@ -26,10 +26,10 @@ def expected_sales(bounds: np.ndarray, alphas: np.ndarray, stock: np.ndarray) ->
 
 
 def _slice_weights(alphas: np.ndarray) -> np.ndarray:
-    return _weights(alphas, (np.arange(_SLICES) + 0.5) / _SLICES)
+    return interpolation_weights(alphas, (np.arange(_SLICES) + 0.5) / _SLICES)
 
 
-def _weights(alphas: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def interpolation_weights(alphas: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """[wanted, quantile]: how much of each known quantile makes up each wanted one."""
     known, score, row = ndtri(alphas), ndtri(wanted), np.arange(len(wanted))
     left = np.clip(np.searchsorted(known, score) - 1, 0, len(known) - 2)

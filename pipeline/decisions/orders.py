@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.series_index import SeriesIndex
+from pipeline.data.supply_terms import supply_terms
 from pipeline.decisions.distribution import expected_sales, quantile_at
 from pipeline.quantiles import alphas_of, quantile_columns
 from pipeline.settings import Settings
@@ -11,13 +12,16 @@ from pipeline.settings.decisions import HIGHEST_RATIO, LOWEST_RATIO
 
 
 def order_terms(panel: SeriesIndex, settings: Settings) -> pd.DataFrame:
+    """The `product_terms` of all that is sold."""
+    return product_terms(panel.products, settings)
+
+
+def product_terms(products: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """By the id of each product: `price`, `cost`, `salvage`, `batch_size`, `priced` and the `ratio` to order at.
 
     Prices take precedence over the service level. With neither, the ratio is NaN; with no margin, it is 0.
     """
-    terms = (
-        panel.products.set_index("product").reindex(columns=["price", "cost", "salvage", "batch_size"]).astype(float)
-    )
+    terms = products.set_index("product").reindex(columns=["price", "cost", "salvage", "batch_size"]).astype(float)
     terms = terms.fillna({"salvage": 0.0}).assign(batch_size=terms["batch_size"].where(terms["batch_size"] > 0, 1.0))
     margin, priced = terms["price"] - terms["cost"], terms["price"].notna() & terms["cost"].notna()
     critical = (margin / (margin + (terms["cost"] - terms["salvage"]).clip(lower=0))).where(margin > 0, 0.0)
@@ -59,8 +63,9 @@ def order_warnings(panel: SeriesIndex, settings: Settings) -> list[str]:
     ratio = order_terms(panel, settings)["ratio"].round(9)
     if ratio.isna().all():
         return []
+    stocked = supply_terms(panel.products)["stocked"].to_numpy()
     cases = {
-        "have no order. Give them a price and a cost, or set orders.service_level": ratio.isna(),
+        "have no order. Give them a price and a cost, or set orders.service_level": ratio.isna() & ~stocked,
         "cost at least their price, so their order is 0. Check both": ratio == 0,
         f"have a critical ratio outside {LOWEST_RATIO} to {HIGHEST_RATIO} and are ordered at the nearer limit. "
         "Check their price, cost and salvage": (ratio > 0) & ~ratio.between(LOWEST_RATIO, HIGHEST_RATIO),

@@ -59,9 +59,7 @@ class Totals:
         return _in_order(self._of_stores(merged(shares, _added_up)))
 
     def _of_stores(self, sums: pd.DataFrame) -> pd.DataFrame:
-        daily = self._correlation("products", sums)
-        # Over several days chance averages out, and what lasts, like a turn of the season, is more often shared.
-        lasting = daily + (1 - daily) * self._correlation("fortnight", sums)
+        daily, lasting = (self._correlation(name, sums) for name in ("products", "products_over_days"))
         return self._finished(sums, np.where(sums["start"] == sums["end"], daily, lasting))
 
     def _correlation(self, name: str, sums: pd.DataFrame) -> np.ndarray:

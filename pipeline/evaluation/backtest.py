@@ -1,7 +1,7 @@
 """Rolling back-tests. Each fold fits once and makes raw forecasts, which are then all calibrated in order of cutoff."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -13,6 +13,7 @@ from pipeline.data.panel import Panel
 from pipeline.data.samples import draw_groups
 from pipeline.data.tables import ID_COLUMNS
 from pipeline.errors import InputError
+from pipeline.evaluation.daily_forecasts import DailyForecasts, gather_daily, stock_panel
 from pipeline.evaluation.weather_caveats import weather_caveats
 from pipeline.features.anomalies import list_anomalies
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
@@ -35,12 +36,13 @@ class Fold:
     """One fit, made at the first of its `cutoffs`. `end` is the last day of the whole back-test.
 
     Forecasts from `slice_cutoffs` are used only for the scores by horizon and by weekday. They do not update the
-    calibration.
+    calibration. With `plays_stock`, stocked goods are also forecast from every day, with a calibration of their own.
     """
 
     cutoffs: tuple[pd.Timestamp, ...]
     end: pd.Timestamp
     slice_cutoffs: tuple[pd.Timestamp, ...] = ()
+    plays_stock: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class FoldResult:
     trading_curve: TradingCurve | None
     epochs: list[Epoch]
     warnings: list[str]
+    raw_daily: list[RawForecast]  # for the series of `stock_panel`
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class BacktestPart:
     """One part's forecasts, by cutoff, series and horizon.
 
     `rows` and `uncalibrated` hold the days with recorded sales, and `forecasts` every day that was forecast. `actual`
-    is what sold. `demand` is the same, or an estimate on a day that `sold_out` (NaN if it did so too early).
+    is what sold. `demand` is the same without what adjustments explain, and an estimate on a day that `sold_out` (NaN
+    if it did so too early).
     """
 
     rows: pd.DataFrame
@@ -83,6 +87,7 @@ class Backtest:
     epochs: list[Epoch]
     warnings: list[str]
     slices: tuple[AnyPanel, Mapping[int, Kept[BacktestPart]]] | None = None
+    daily: DailyForecasts | None = None
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -95,11 +100,16 @@ class Backtest:
         return joined_rows((part.load().forecasts for part in self.parts.values()), _ORDER)
 
 
-def backtest(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None) -> Backtest:
-    return combine(panel, settings, [run_fold(panel, settings, fold) for fold in plan_folds(panel, settings, start)])
+def backtest(
+    panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None, plays_stock: bool = False
+) -> Backtest:
+    folds = plan_folds(panel, settings, start, plays_stock)
+    return combine(panel, settings, [run_fold(panel, settings, fold) for fold in folds])
 
 
-def plan_folds(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None) -> list[Fold]:
+def plan_folds(
+    panel: AnyPanel, settings: Settings, start: pd.Timestamp | None = None, plays_stock: bool = False
+) -> list[Fold]:
     """`start` is the first day forecast.
 
     By default the period ends with the sales, and is at most half of a short history.
@@ -126,7 +136,8 @@ def plan_folds(panel: AnyPanel, settings: Settings, start: pd.Timestamp | None =
     for_slices, folds = _on_every_weekday(cutoffs), []
     for group in groups:
         own = [day for day in for_slices if group[0] <= day < group[-1] + settings.horizon]
-        folds.append(Fold(tuple(map(panel.date_of, group)), panel.date_of(last), tuple(map(panel.date_of, own))))
+        days_of = tuple(map(panel.date_of, group)), panel.date_of(last), tuple(map(panel.date_of, own))
+        folds.append(Fold(*days_of, plays_stock))
     return folds
 
 
@@ -144,7 +155,16 @@ def replay(panel: AnyPanel, model: Forecaster, fold: Fold) -> FoldResult:
         if sliced.day_of(cutoff) >= sliced.listed_from.min()
     ]
     learnt = model.calibration, model.dependence, model.encoding.trading_curve, model.epochs, model.warnings
-    return FoldResult(fold, list(by_cutoff.values()), raw_slices, *learnt)
+    daily = []
+    if fold.plays_stock and (stocked := stock_panel(panel, model.settings)):
+        days = [day for day in _every_cutoff(fold, model.settings) if stocked.day_of(day) >= stocked.listed_from.min()]
+        daily = [model.predict_raw(stocked.cut(cutoff)) for cutoff in days]
+    return FoldResult(fold, list(by_cutoff.values()), raw_slices, *learnt, daily)
+
+
+def _every_cutoff(fold: Fold, settings: Settings) -> pd.DatetimeIndex:
+    end = min(fold.cutoffs[-1] + pd.Timedelta(days=settings.horizon), fold.end)
+    return pd.date_range(fold.cutoffs[0], end - pd.Timedelta(days=1))
 
 
 def slice_panel(panel: AnyPanel, settings: Settings) -> AnyPanel:
@@ -156,27 +176,49 @@ def slice_panel(panel: AnyPanel, settings: Settings) -> AnyPanel:
 def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> Backtest:
     """Calibrates the raw forecasts of all folds in order, and joins them to what sold."""
     state, final = None, results[-1]
-    issued: dict[bool, list[_Issued]] = {True: [], False: []}
+    issued: list[_Issued] = []
+    for_slices: list[_Issued] = []
     for result in results:
-        turns = [*((raw, False) for raw in result.raw_slices), *((raw, True) for raw in result.raw_forecasts)]
-        for raw, updates in sorted(turns, key=lambda turn: turn[0].cutoff):
+        turns = {id(raw): raw for raw in (*result.raw_slices, *result.raw_forecasts)}  # some are in both
+        for raw in sorted(turns.values(), key=lambda raw: raw.cutoff):
             forecast = issue(raw, state, result.calibration, settings)
-            state = forecast.calibration if updates else state
-            issued[updates].append({number: (raw.parts[number], rows) for number, rows in forecast.parts.items()})
+            parts = {number: (raw.parts[number], rows) for number, rows in forecast.parts.items()}
+            if any(raw is each for each in result.raw_slices):
+                for_slices.append(parts)
+            if any(raw is each for each in result.raw_forecasts):
+                state = forecast.calibration
+                issued.append(parts)
     slices = None
-    if issued[False]:
+    if for_slices:
         sliced = slice_panel(panel, settings)
-        slices = sliced, _beside_sales(sliced, final, issued[False])
+        slices = sliced, _beside_sales(sliced, final, for_slices)
     warnings = [warning for result in results for warning in result.warnings] + _caveats(panel, settings, results)
     return Backtest(
-        parts=_beside_sales(panel, final, issued[True]),
+        parts=_beside_sales(panel, final, issued),
         dependence={cutoff: result.dependence for result in results for cutoff in result.fold.cutoffs},
         end=final.fold.end,
         anomalies=list_anomalies(panel.cut(final.fold.end), settings.features.detect_anomalies),
         epochs=final.epochs,
         warnings=warnings,
         slices=slices,
+        daily=_calibrated_daily(panel, settings, results),
     )
+
+
+def _calibrated_daily(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> DailyForecasts | None:
+    if not any(result.raw_daily for result in results) or not (stocked := stock_panel(panel, settings)):
+        return None
+
+    def forecasts() -> Iterator[pd.DataFrame]:
+        state = None
+        for result in results:
+            for raw in result.raw_daily:
+                forecast = issue(raw, state, result.calibration, settings)
+                state = forecast.calibration
+                yield forecast.rows
+
+    dependence = {day: result.dependence for result in results for day in _every_cutoff(result.fold, settings)}
+    return gather_daily(stocked, settings, results[-1].trading_curve, dependence, forecasts())
 
 
 def _beside_sales(panel: AnyPanel, final: FoldResult, issued: list[_Issued]) -> dict[int, Kept[BacktestPart]]:
@@ -205,7 +247,7 @@ def outcomes_of(panel: Panel, curve: TradingCurve | None, forecasts: pd.DataFram
     rows = forecasts[forecasts["date"] <= end]
     cells = panel.series_of(rows), (rows["date"] - panel.start).dt.days.to_numpy()
     outcomes = {
-        "actual": panel.sales[cells],
+        "actual": panel.sold[cells],
         "demand": estimate_demand(panel, curve)[cells],
         "sold_out": False if panel.sold_out_at is None else ~np.isnan(panel.sold_out_at[cells]),
     }

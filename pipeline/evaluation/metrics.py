@@ -114,7 +114,8 @@ def score_rows(
         scores |= {f"{name}_{level}": values + unknown for name, values in at_level.items()}
         if sell_outs or ("sold_out" in rows and rows["sold_out"].any()):
             # All that is certain of a sold-out day is that demand was no less than sales.
-            sold, sold_out = rows["actual"].to_numpy(float), rows["sold_out"].to_numpy(bool)
+            sold_out = rows["sold_out"].to_numpy(bool)
+            sold = np.where(sold_out, np.fmin(rows["actual"].to_numpy(float), demand), demand)
             least, most = ~sold_out & (lower <= sold) & (sold <= upper), (sold_out | (lower <= sold)) & (sold <= upper)
             scores[f"proven_min_{level}"] = np.where(np.isnan(lower), np.nan, least)
             scores[f"proven_max_{level}"] = np.where(np.isnan(lower), np.nan, most)

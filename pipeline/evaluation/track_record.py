@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
-from pipeline.data.samples import draw_groups
+from pipeline.data.samples import draw_groups, sample_panel
 from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.settings import Settings
 
@@ -46,7 +46,7 @@ def track_record(store: Issued, panel: AnyPanel, settings: Settings) -> TrackRec
 
 def sampled(store: Issued, panel: AnyPanel, settings: Settings) -> tuple[Panel, Callable[[pd.Timestamp], pd.DataFrame]]:
     """Returns all series, or a large chain's sample, and a function that reads their forecast of a cutoff."""
-    sample = panel.select(draw_groups(panel, settings.training.sample_size))
+    sample = sample_panel(panel, settings.training.sample_size)
     whole = len(sample.series) == len(panel.series)
     return sample, store.read if whole else partial(store.read, series=sample.series[sample.keys])
 

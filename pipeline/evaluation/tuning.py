@@ -20,7 +20,7 @@ from pydantic import BaseModel, ValidationError
 
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.panel import Panel
-from pipeline.data.samples import draw_groups
+from pipeline.data.samples import sample_panel
 from pipeline.data.writing import atomic_path
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Fold, combine, plan_folds, run_fold
@@ -92,7 +92,7 @@ def plan_search(panel: AnyPanel, settings: Settings) -> Plan:
         for last in range(end, end - options.periods * days, -days)
     ]
     earlier = panel.cut(panel.date_of(end))
-    drawn = earlier.select(draw_groups(earlier, settings.training.sample_size))
+    drawn = sample_panel(earlier, settings.training.sample_size)
     return Plan(drawn, settings, periods, search_space(drawn, settings))
 
 

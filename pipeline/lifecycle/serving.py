@@ -81,7 +81,7 @@ def serve(
     forecast = model.predict(tables, cutoff, starting_calibration(store, trusted, model, tables, cutoff), horizon)
     if is_issued(champion, cutoff, tables, issued, today):
         known = fingerprint_at(tables, model.layout, cutoff)
-        store.keep(forecast, cutoff, Origin(serving.version.number, known))
+        store.keep(forecast, cutoff, Origin(serving.version.number, known), tables.adjustments)
         return forecast, True
     if cutoff in issued:
         notice = (

@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.laying_out import build_panel
 from pipeline.data.split_tables import AnyTables
+from pipeline.decisions.adjustment_record import adjustment_record
 from pipeline.evaluation.freshness import missing_days
 from pipeline.evaluation.monitoring import current_drift, latest_coverage, rolling_scores, score_issued
 from pipeline.evaluation.track_record import of_sample, sampled
@@ -72,6 +73,7 @@ def assess(
         _sales(tables, settings, today),
         _forecast(tables, store, today),
         _coverage(tables, settings, store),
+        _adjustments(tables, settings, store),
     ]
     # The other kinds of incident are found afresh above, as they may have been mended since the last run.
     past = [f"{item.since:%F}: {item.problem}" for item in incidents if item.kind in ("failure", "model")]
@@ -128,6 +130,11 @@ def _coverage(tables: AnyTables | None, settings: Settings, store: ForecastStore
     fact = f"{covered}, over {scores['days'].iloc[-1]} day(s) up to {scores.index[-1]:%F}{of_sample(panel, settings)}"
     drift = current_drift(scores, settings)
     return Status({"Coverage": fact}, [drift.describe(str(settings.name))] if drift else [])
+
+
+def _adjustments(tables: AnyTables | None, settings: Settings, store: ForecastStore) -> Status:
+    record = tables and adjustment_record(store, build_panel(tables, settings), tables.adjustments, settings)
+    return Status({"Adjustments": record.summary}, record.warnings) if record else Status({}, [])
 
 
 def _dated(day: pd.Timestamp, today: pd.Timestamp) -> str:

@@ -25,6 +25,11 @@ class Dependence(BaseModel, frozen=True):
     longer: float = 0.15  # two of all the days of a longer horizon
     products: float = 0.25  # two products of a store
 
+    @property
+    def products_over_days(self) -> float:
+        """Over several days chance averages out, and what lasts, like a turn of the season, is more often shared."""
+        return self.products + (1 - self.products) * self.fortnight
+
 
 def fit_dependence(rows: pd.DataFrame, levels: tuple[int, ...]) -> Dependence:
     """Fits on held-out forecasts that have their `demand`. With few rows the result stays near the defaults."""

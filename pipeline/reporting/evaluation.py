@@ -11,6 +11,7 @@ from pipeline.data.shared_stores import merged, shared_stores
 from pipeline.data.tables import ID_COLUMNS
 from pipeline.decisions.orders import order_terms
 from pipeline.decisions.outcomes import compare_rules
+from pipeline.decisions.stock_outcomes import compare_stock_rules
 from pipeline.decisions.totals import Totals
 from pipeline.errors import InputError
 from pipeline.evaluation.backtest import Backtest, BacktestPart
@@ -43,6 +44,8 @@ class Evaluation:
     orders: pd.DataFrame | None
     assumed_prices: bool
     closures: dict[str, float | None]
+    estimated: bool  # whether demand differs anywhere from what sold
+    stock: pd.DataFrame | None  # the outcome of each rule for the stocked goods
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -52,6 +55,11 @@ class Evaluation:
     @property
     def overall(self) -> pd.Series:
         return self.model["overall"].iloc[0]
+
+    @property
+    def stocked_series(self) -> int:
+        """How many the `stock` is of."""
+        return len(self.backtest.daily.products) if self.backtest.daily else 0
 
     @property
     def gain(self) -> float | None:
@@ -76,6 +84,7 @@ class Evaluation:
             kept = {name: table for name, table in summaries.items() if by_series or name != "by_series"}
             return kept | {"overall": as_records(summaries["overall"])[0]}
 
+        stock = {"assumed_prices": self.assumed_prices, "series": self.stocked_series}
         return {
             "version": METRICS_VERSION,
             "start": f"{self.period.first:%Y-%m-%d}",
@@ -88,6 +97,7 @@ class Evaluation:
             "closures": self.closures,
             "totals": self.totals,
             "orders": None if self.orders is None else {"assumed_prices": self.assumed_prices, "rules": self.orders},
+            **({} if self.stock is None else {"stock": stock | {"rules": self.stock}}),
         }
 
 
@@ -128,6 +138,8 @@ def evaluate(panel: AnyPanel, settings: Settings, backtest: Backtest) -> Evaluat
         orders=compare_rules(orders) if orders else None,
         assumed_prices=settings.orders.assumed_prices,
         closures=_closures(parts),
+        estimated=scorer.estimated,
+        stock=compare_stock_rules(backtest.daily, settings) if backtest.daily else None,
     )
 
 
@@ -145,14 +157,19 @@ def _scorer(panel: AnyPanel, settings: Settings, backtest: Backtest) -> tuple[Sc
         settings.all_levels, backtest.dependence, days.groupby("cutoff")["date"].max(), shared_stores(panel)
     )
     sold_out, terms = float(days["sold_out"].sum() / days["rows"].sum()), order_terms(panel, settings)
-    return Scorer(settings, period, recorded["cutoff"].min(), sold_out > 0, terms, totals, panel.keep), sold_out
+    first, estimated = recorded["cutoff"].min(), bool(days["estimated"].any())
+    return Scorer(settings, period, first, sold_out > 0, estimated, terms, totals, panel.keep), sold_out
 
 
 def _days_of(part: Kept[BacktestPart]) -> pd.DataFrame:
-    """For each day that was forecast: how many `rows` it has, and how many of them can be `scored` or `sold_out`."""
+    """For each day that was forecast: how many `rows` it has, and how many are `scored`, `sold_out` or `estimated`."""
     tested, by = part.load(), ["cutoff", "date", "horizon"]
-    counts = tested.rows.groupby(by).agg(
-        rows=("demand", "size"), scored=("demand", "count"), sold_out=("sold_out", "sum")
+    rows = tested.rows.assign(estimated=tested.rows["sold_out"] | (tested.rows["demand"] != tested.rows["actual"]))
+    counts = rows.groupby(by).agg(
+        rows=("demand", "size"),
+        scored=("demand", "count"),
+        sold_out=("sold_out", "sum"),
+        estimated=("estimated", "sum"),
     )
     return counts.reindex(tested.forecasts.groupby(by).size().index, fill_value=0)
 

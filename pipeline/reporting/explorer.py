@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.decisions.adjusting import OWN
 from pipeline.model.closures import in_doubt
 from pipeline.reporting import wording
 from pipeline.reporting.evaluation import Evaluation
@@ -80,7 +81,8 @@ def _stores(selection: Selection, timeline: Timeline) -> list[dict[str, Any]]:
 def _add_coming_days(series: list[dict[str, Any]], selection: Selection, level: int) -> dict[str, str]:
     """Gives each series its `ahead` columns and its `totals`. Returns the headings of the effects that there are.
 
-    `doubts` has the chance of opening in percent, for the steps on which that is in doubt.
+    `doubts` has the chance of opening in percent, for the steps on which that is in doubt. `adjusted` has the
+    reasons and the model's own median, for the steps that have an adjustment.
     """
     panel, rows = selection.panel, selection.coming.sort_values("horizon")
     known = " and ".join(panel.known).replace("_", " ")
@@ -94,6 +96,10 @@ def _add_coming_days(series: list[dict[str, Any]], selection: Selection, level: 
         series[index]["ahead"]["doubts"] = {
             int(step): round(100 * chance[own[step]]) for step in np.flatnonzero(in_doubt(chance[own]))
         }
+        if "adjustment" in rows:
+            reasons, medians = rows["adjustment"].iloc[own], rows[f"{OWN}median"].to_numpy()[own].round(3)
+            steps = np.flatnonzero(reasons.notna())
+            series[index]["ahead"]["adjusted"] = {int(step): [reasons.iloc[step], medians[step]] for step in steps}
         series[index]["totals"] = []
     totals = selection.totals[["days", "median", f"lower_{level}", f"upper_{level}"]].round(2).to_numpy().tolist()
     for index, total in zip(panel.series_of(selection.totals), totals, strict=True):

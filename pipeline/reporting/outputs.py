@@ -13,7 +13,7 @@ from pipeline.reporting.page import render_page
 from pipeline.reporting.results import Results
 from pipeline.reporting.selection import select
 from pipeline.reporting.summary import summary
-from pipeline.reporting.tables import published, write_forecasts, write_table
+from pipeline.reporting.tables import published, write_forecasts, write_table, write_whole_table
 from pipeline.reporting.timeline import lay_out_timeline
 from pipeline.reporting.wording import series_labels
 
@@ -38,15 +38,15 @@ def write_outputs(results: Results, out: Path) -> list[Path]:
     evaluation, forecast, settings, keep = results.evaluation, results.forecast, results.settings, results.panel.keep
     files: dict[str, Callable[[Path], None]] = {}
     if evaluation:
-        files["backtest.csv"] = partial(
-            write_table, evaluation.parts, keep, settings, sell_outs=evaluation.sold_out > 0
-        )
+        files["backtest.csv"] = partial(write_table, evaluation.parts, keep, settings, estimated=evaluation.estimated)
         files["anomalies.csv"] = partial(write_csv, evaluation.backtest.anomalies)
         files["metrics.json"] = partial(write_metrics, metrics_of(results))
         files["coverage.png"] = partial(_write_bytes, coverage_chart(evaluation))
     if forecast:
         files["forecast.csv"] = partial(write_table, forecast.parts.values(), keep, settings)
         files["totals.csv"] = partial(write_table, forecast.totals, keep, settings)
+        for name, parts in (forecast.supplies.files if forecast.supplies else {}).items():
+            files[name] = partial(write_whole_table, parts, keep)
     if results.attention:
         files["attention.csv"] = partial(write_csv, results.attention.table(results.panel))
     selection = select(results)

@@ -13,6 +13,7 @@ from pipeline.reporting.explorer import explorer_data
 from pipeline.reporting.plan import store_plans
 from pipeline.reporting.results import Results
 from pipeline.reporting.selection import Selection
+from pipeline.reporting.shopping import ingredient_lists, shopping_lists
 from pipeline.reporting.timeline import Timeline
 from pipeline.reporting.understood import leading_notes, understand
 
@@ -21,6 +22,7 @@ def render_page(results: Results, selection: Selection, timeline: Timeline, fan_
     """The PNG `fan_chart` stands in for the series picker where scripts do not run."""
     evaluation, forecast = results.evaluation, results.forecast
     level, attention = wording.main_level(results.settings.levels), results.attention
+    goods = forecast.supplies.goods if forecast and forecast.supplies else None
     page = _environment().get_template("report.html")
     return page.render(
         results=results,
@@ -39,6 +41,8 @@ def render_page(results: Results, selection: Selection, timeline: Timeline, fan_
         levels=results.settings.levels,
         level=level,
         plans=store_plans(selection, level, timeline.decimals) if forecast else [],
+        shopping=shopping_lists(selection, goods) if goods else [],
+        ingredients=ingredient_lists(selection, goods, level) if goods else [],
         explorer=explorer_data(selection, timeline, evaluation),
         fan_chart=base64.b64encode(fan_chart).decode(),
         worst=[] if selection.worst is None else selection.located(selection.worst).to_dict("records"),
@@ -58,6 +62,6 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     filters = wording.amount, wording.count, wording.day, wording.exact, wording.odds, wording.percent, wording.weekday
-    environment.filters |= {function.__name__: function for function in filters}
+    environment.filters |= {function.__name__: function for function in (*filters, wording.measure, wording.short_day)}
     environment.globals |= {"verdict": trust.verdict, "rules": wording.RULES, "weekdays": list(calendar.day_name)}
     return environment

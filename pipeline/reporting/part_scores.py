@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
@@ -13,6 +15,7 @@ from pipeline.decisions.totals import ALL_PRODUCTS, Totals
 from pipeline.evaluation.backtest import BacktestPart
 from pipeline.evaluation.baseline import baseline_for
 from pipeline.evaluation.closures import store_days, sum_closures
+from pipeline.evaluation.daily_forecasts import stocked_series
 from pipeline.evaluation.discontinued import discontinued, without_idle_days
 from pipeline.evaluation.metrics import Period, ScoreSums, row_scales, score_rows, sum_scores, summarise_sums
 from pipeline.reporting.tables import published
@@ -51,6 +54,7 @@ class Scorer:
     period: Period
     first_cutoff: pd.Timestamp
     sell_outs: bool
+    estimated: bool  # whether demand differs anywhere from what sold
     terms: pd.DataFrame
     totals: Totals
     keep: Keep
@@ -70,16 +74,18 @@ class Scorer:
         telling = without_idle_days(rows, discontinued(panel)[panel.series_of(rows)])
         totals, shared_totals = self.totals.of_part(rows[rows["demand"].notna()])
         days, shared_days = own_and_shared(store_days(tested.forecasts, panel), self.totals.shared)
-        ordered = "order" in rows and rows["order"].notna().any()
+        # Stocked goods are not made afresh each day, and have a back-test of their own.
+        daily = rows.assign(order=rows.get("order", np.nan))[~stocked_series(panel)[panel.series_of(rows)]]
+        outcomes = partial(sum_outcomes, daily, baseline["median"][daily.index], terms_of_rows(daily, self.terms))
         return PartScores(
-            rows=self.keep(published(rows, self.settings, self.sell_outs)),
+            rows=self.keep(published(rows, self.settings, self.estimated)),
             sums=_sums(scores, groupings),
             by_series={
                 name: summarise_sums([sum_scores(scores[name], panel.keys)], self.period)
                 for name in ("model", "baseline")
             },
             still_sold=sum_scores(scores["model"].loc[telling.index]),
-            orders=sum_outcomes(rows, baseline["median"], terms_of_rows(rows, self.terms)) if ordered else None,
+            orders=outcomes() if daily["order"].notna().any() else None,
             totals=self.score_totals(totals),
             closures=sum_closures(days),
             shared_totals=self.keep(shared_totals),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
+from pipeline.decisions.adjusting import OWN
 from pipeline.decisions.totals import ALL_PRODUCTS
 from pipeline.evaluation.discontinued import discontinued
 from pipeline.model.closures import in_doubt
@@ -14,6 +15,7 @@ from pipeline.reporting import wording
 from pipeline.reporting.selection import Selection
 
 _RECENT_WEEKS = 4
+_REMARKS = ["adjustment", f"{OWN}median", "from_stock"]
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,13 @@ class Line:
     week: float  # expected in the next 7 days; sold in an average week if the forecast is shorter
     week_bounds: list[float]  # NaN if the forecast is shorter
     last_sold: pd.Timestamp | None
+    adjustment: str  # its reasons, if the day has any
+    model_median: float
+    from_stock: bool  # it is on the shopping list, and none is made on the day
 
     @property
     def due(self) -> bool:
-        return self.median > 0 or self.order > 0
+        return self.median > 0 or self.order > 0 or bool(self.adjustment)
 
     @property
     def quantity(self) -> float:
@@ -67,7 +72,7 @@ def no_longer_sold(selection: Selection) -> np.ndarray:
 def store_plans(selection: Selection, level: int, decimals: np.ndarray) -> list[StorePlan]:
     """`decimals` says how each series is rounded. Stores that stay closed come last."""
     panel, columns = selection.panel, ["median", f"lower_{level}", f"upper_{level}"]
-    rows = selection.coming.reindex(columns=["date", "closed", "chance_open", *columns, "order"])
+    rows = selection.coming.reindex(columns=["date", "closed", "chance_open", *columns, "order", *_REMARKS])
     rows = rows.assign(series=panel.series_of(selection.coming)).sort_values("series")
     rows = rows[selection.planned[rows["series"]]]
     rows = rows.assign(store=panel.store_of[rows["series"]])
@@ -129,7 +134,8 @@ def _lines_by_store(
     expected, sold = _expected_week(panel, selection.coming, weeks), panel.sales > 0
     last_sold = panel.last_day - sold[:, ::-1].argmax(axis=1)
     lines = defaultdict(list)
-    for series, bounds, order in zip(rows["series"], rows[columns].to_numpy(), rows["order"], strict=True):
+    further = rows[["series", "order", *_REMARKS]].itertuples(index=False)
+    for bounds, (series, order, reasons, own, from_stock) in zip(rows[columns].to_numpy(), further, strict=True):
         median, lower, upper = bounds.round(decimals[series])
         line = Line(
             series=series,
@@ -142,6 +148,9 @@ def _lines_by_store(
             week=expected[series],
             week_bounds=weeks[series, 1:].round(decimals[series]).tolist(),
             last_sold=panel.date_of(last_sold[series]) if sold[series].any() else None,
+            adjustment="" if pd.isna(reasons) else reasons,
+            model_median=np.round(own, decimals[series]),
+            from_stock=from_stock is True,
         )
         lines[panel.store_of[series]].append(line)
     return {store: sorted(own, key=lambda line: wording.natural_order(line.product)) for store, own in lines.items()}

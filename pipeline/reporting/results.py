@@ -30,7 +30,9 @@ class Results:
     @cached_property
     def all_warnings(self) -> list[str]:
         of_backtest = self.evaluation.backtest.warnings if self.evaluation else []
-        return list(dict.fromkeys([*self.warnings, *of_backtest, *order_warnings(self.panel, self.settings)]))
+        of_supplies = self.forecast.supplies.warnings if self.forecast and self.forecast.supplies else []
+        of_orders = order_warnings(self.panel, self.settings)
+        return list(dict.fromkeys([*self.warnings, *of_backtest, *of_orders, *of_supplies]))
 
     @cached_property
     def weather_note(self) -> str:

@@ -11,11 +11,14 @@ from pipeline.data.any_panel import AnyPanel, joined_rows
 from pipeline.data.panel import Panel
 from pipeline.data.split_tables import split_key
 from pipeline.data.tables import ID_COLUMNS, id_columns
+from pipeline.decisions.adjusting import adjusted
+from pipeline.decisions.goods import Goods
 from pipeline.decisions.totals import ALL_PRODUCTS
 from pipeline.evaluation.monitoring import with_outcomes
 from pipeline.features.anomalies import list_anomalies
 from pipeline.parallel import each
 from pipeline.reporting.results import Results
+from pipeline.reporting.supplies import Supplies
 from pipeline.reporting.trust import worst_series
 from pipeline.reporting.wording import names_of_groups
 from pipeline.scratch import Kept
@@ -35,6 +38,8 @@ class Selection:
     anomalies: pd.DataFrame  # without a back-test, only those of the stores shown
     coming: pd.DataFrame  # with the effects, where they were worked out; this and the next are empty with no forecast
     totals: pd.DataFrame
+    purchases: pd.DataFrame  # this and the next also have the stores' ingredients, and are empty without supplies
+    ingredients: pd.DataFrame
 
     def located(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With their `series` numbered as in the selection."""
@@ -56,18 +61,49 @@ def select(results: Results) -> Selection:
     coming = _rows_of(ids, forecast.parts.values()) if forecast else pd.DataFrame()
     with_stores = pd.concat([ids, ids.assign(product=ALL_PRODUCTS)]) if "product" in ids else ids
     detect = settings.features.detect_anomalies
+    planned = np.isin(shown, largest) | (np.bincount(stores)[stores] == assortments[stores])
+    purchases = ingredients = pd.DataFrame()
+    if forecast and (supplies := forecast.supplies):
+        purchases, ingredients = _supplies_of(panel.series[planned], panel.keys, supplies, settings.report.max_series)
+        coming = _as_stocked(coming, purchases, supplies.goods)
+    adjustments = results.as_read.adjustments if results.as_read else None
     return Selection(
         panel=_named_as_among_all(panel, chain),
         positions=shown,
         complete=len(shown) == len(chain.series),
-        planned=np.isin(shown, largest) | (np.bincount(stores)[stores] == assortments[stores]),
+        planned=planned,
         assortments=assortments[np.unique(stores)],
         worst=worst,
-        past=[*past, *_issued(results, panel)],
+        past=[adjusted(rows.assign(closed=False), adjustments) for rows in (*past, *_issued(results, panel))],
         anomalies=evaluation.backtest.anomalies if evaluation else list_anomalies(panel, detect),
         coming=coming if effects is None else coming.merge(effects, how="left", on=[*panel.keys, "date"]),
         totals=_rows_of(with_stores, forecast.totals) if forecast else pd.DataFrame(),
+        purchases=purchases,
+        ingredients=ingredients,
     )
+
+
+def _supplies_of(
+    series: pd.DataFrame, keys: list[str], supplies: Supplies, most: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The purchases of the `series`, and the purchases and needs of the ingredients in as many stores as fit."""
+    terms, by_store = supplies.goods.terms, ["store"] if "store" in keys else []
+    used = pd.DataFrame({"product": terms.index[terms["depth"] > 0]})
+    stores = series[["store"]].drop_duplicates().head(max(most // max(len(used), 1), 1))
+    sold = series if "product" in keys else series.assign(product=supplies.goods.sole_product)
+    items = pd.concat([sold, stores.merge(used, how="cross")])[[*by_store, "product"]]
+    return _rows_of(items, supplies.purchases), _rows_of(stores[by_store], supplies.ingredients)
+
+
+def _as_stocked(coming: pd.DataFrame, purchases: pd.DataFrame, goods: Goods) -> pd.DataFrame:
+    """The `order` knows nothing of stock or recipes. Where they matter, that day's purchase takes its place."""
+    if "order" not in coming:
+        return coming
+    ids = coming.filter(["store", "date"]).assign(product=coming.get("product", goods.sole_product))
+    same_day = purchases[purchases["order_on"] == purchases["arrives"]].rename(columns={"arrives": "date"})
+    quantity, terms = ids.merge(same_day, how="left", on=list(ids))["quantity"], goods.terms.loc[ids["product"]]
+    order = np.where(terms["stocked"] | (terms["depth"] > 0), quantity, coming["order"])
+    return coming.assign(order=order, from_stock=terms["stocked"].to_numpy() & np.isnan(order))
 
 
 def _largest_stores(chain: AnyPanel, sizes: np.ndarray, most: int) -> np.ndarray:
@@ -110,7 +146,7 @@ def _issued(results: Results, panel: Panel) -> list[pd.DataFrame]:
 
 def _rows_of(ids: pd.DataFrame, parts: Iterable[Kept[pd.DataFrame]]) -> pd.DataFrame:
     found = each("Gathering the series to show", partial(_rows_in_part, ids.drop_duplicates()), list(parts))
-    return joined_rows(found, ["cutoff", *ID_COLUMNS, "horizon", "days", "start"])
+    return joined_rows(found, ["cutoff", *ID_COLUMNS, "horizon", "days", "start", "order_on", "ingredient", "date"])
 
 
 def _rows_in_part(ids: pd.DataFrame, part: Kept[pd.DataFrame]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ def summary(results: Results, out: Path) -> str:
     """Plain text, to be printed without markup."""
     sections = []
     if results.evaluation:
-        sections += [_backtest(results.evaluation), _orders(results.evaluation)]
+        sections += [_backtest(results.evaluation), _orders(results.evaluation), _stock(results.evaluation)]
     if results.forecast:
         sections.append([*_forecast(results.forecast, results.panel.keys, out), *filter(None, [results.weather_note])])
     if results.attention and (found := len(results.attention.found)):
@@ -59,8 +59,23 @@ def _orders(evaluation: Evaluation) -> list[str]:
     return _aligned(table if evaluation.orders["profit"].notna().any() else [row[:-1] for row in table])
 
 
+def _stock(evaluation: Evaluation) -> list[str]:
+    if evaluation.stock is None:
+        return []
+    profit = "Profit at assumed prices" if evaluation.assumed_prices else "Profit"
+    table = [[f"Stocking {count(evaluation.stocked_series, 'series')}", "Waste", "Lost sales", "Service level", profit]]
+    for rule in evaluation.stock.itertuples():
+        figures = amount(rule.waste), amount(rule.lost_sales), percent(rule.service_level), amount(rule.profit)
+        table.append([wording.RULES[rule.rule], *figures])
+    return _aligned(table if evaluation.stock["profit"].notna().any() else [row[:-1] for row in table])
+
+
 def _forecast(forecast: ForecastOutput, keys: list[str], out: Path) -> list[str]:
     lines = [f"The forecast for {forecast.first:%Y-%m-%d} to {forecast.last:%Y-%m-%d} is in {out / 'forecast.csv'}."]
+    contents = {"purchases.csv": "What to buy", "ingredients.csv": "What the plan takes"}
+    lines += [
+        f"{contents[name]} is in {out / name}." for name in (forecast.supplies.files if forecast.supplies else ())
+    ]
     if not forecast.ordered and "product" in keys:
         lines.append("For quantities to make, give the products a price and a cost, or set orders.service_level.")
     return lines

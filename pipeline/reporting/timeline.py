@@ -54,7 +54,7 @@ def lay_out_timeline(selection: Selection, levels: tuple[int, ...]) -> Timeline:
         return array
 
     known, shown = (slice(None), slice(len(past))), (series >= 0) & (day >= days[0])
-    sales = grid(known, panel.sales[:, past])
+    sales = grid(known, panel.sold[:, past])
     sell_outs = np.nan if panel.sold_out_at is None else panel.sold_out_at[:, past]
     bounds = {name: grid((series[shown], day[shown] - days[0]), rows[name].to_numpy()[shown]) for name in columns}
     size = np.nan_to_num(np.fmax(sales, bounds["median"])).max(axis=1)

@@ -3,11 +3,19 @@
 import re
 from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.panel import Panel
 
-RULES = {"order": "Bandcast's order", "median": "The middle forecast", "last_week": "Same as last week"}
+RULES = {
+    "order": "Bandcast's order",
+    "median": "The middle forecast",
+    "last_week": "Same as last week",
+    "purchases": "Bandcast's purchases",
+    "textbook": "The textbook rule",
+    "textbook_on_forecast": "That rule on this forecast",
+}
 
 
 def amount(value: float) -> str:
@@ -19,6 +27,11 @@ def amount(value: float) -> str:
 
 def exact(value: float) -> str:
     return "–" if pd.isna(value) else f"{value:,.3f}".rstrip("0").rstrip(".")
+
+
+def measure(value: float) -> str:
+    """Three significant digits, as for a pinch of yeast, and whole numbers from 100 up."""
+    return f"{value:,.0f}" if value >= 100 else np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 def percent(share: float, decimals: int = 0) -> str:
@@ -33,15 +46,19 @@ def weekday(date: pd.Timestamp) -> str:
     return f"{date:%A} {date.day} {date:%B}"
 
 
+def short_day(date: pd.Timestamp) -> str:
+    return f"{date:%a} {date.day} {date:%b}"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"
 
 
-def odds(level: int) -> str:
+def odds(level: int, noun: str = "day") -> str:
     """80 is `8 days in 10`, and 75 is `3 days in 4`."""
     share = Fraction(level, 100)
     days = 10 if level % 10 == 0 else share.denominator if share.denominator <= 20 else 100
-    return f"{count(int(share * days), 'day')} in {days}"
+    return f"{count(int(share * days), noun)} in {days}"
 
 
 def gain_over_baseline(gain: float | None) -> str:

@@ -3,6 +3,7 @@
 A forecast starts from the state of an earlier cutoff and never from its own, so repeating it applies nothing twice.
 """
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -25,7 +26,8 @@ from pipeline.model.storage import check_format, load_calibration, save_calibrat
 from pipeline.store.naming import file_name
 
 FORECAST_FORMAT = 2
-_FORMAT_KEY = b"bandcast_format"
+ADJUSTMENTS_FORMAT = 1
+_FORMAT_KEY, _ADJUSTMENTS_KEY = b"bandcast_format", b"bandcast_adjustments"
 _STATES_KEPT = 4  # of the latest cutoffs, and the last one of as many versions for a rollback to return to
 
 
@@ -68,13 +70,22 @@ class ForecastStore:
         finally:
             lock.release()
 
-    def keep(self, forecast: Forecast, cutoff: pd.Timestamp, origin: Origin) -> None:
-        """The forecast is written after its state, so a cutoff that has a forecast is finished."""
+    def keep(
+        self, forecast: Forecast, cutoff: pd.Timestamp, origin: Origin, adjustments: pd.DataFrame | None = None
+    ) -> None:
+        """The forecast is written after its state, so a cutoff that has a forecast is finished.
+
+        Its rows are the model's own. The `adjustments` that are still to come go into the file's metadata.
+        """
         for left_by_a_crash in list(self.folder.rglob(".*.tmp")):
             left_by_a_crash.unlink()
         save_calibration(forecast.calibration, self._state_path(cutoff))
         rows = (part.load().assign(**vars(origin)) for part in forecast.parts.values())
-        write_parquet(rows, self._path(cutoff), {_FORMAT_KEY: str(FORECAST_FORMAT)})
+        metadata = {_FORMAT_KEY: str(FORECAST_FORMAT)}
+        if adjustments is not None and len(coming := adjustments[adjustments["end"] > cutoff]):
+            records = json.loads(coming.to_json(orient="records", date_format="iso", date_unit="s"))
+            metadata[_ADJUSTMENTS_KEY] = json.dumps({"format": ADJUSTMENTS_FORMAT, "rows": records})
+        write_parquet(rows, self._path(cutoff), metadata)
         days = [day for day in self.calibrated_cutoffs() if day <= cutoff]
         last_of_version = {self.version_at(day): day for day in days}
         for old in set(days[:-_STATES_KEPT]) - set(sorted(last_of_version.values())[-_STATES_KEPT:]):
@@ -113,6 +124,16 @@ class ForecastStore:
         with suppress(OSError, ValueError, KeyError, StopIteration), pq.ParquetFile(self._path(cutoff)) as file:
             return int(next(file.iter_batches(1, columns=["model_version"]))["model_version"][0].as_py())
         return None
+
+    def adjustments_at(self, cutoff: pd.Timestamp) -> pd.DataFrame | None:
+        """Those with which a forecast was issued; None if it had none, or is gone or unreadable."""
+        try:
+            stored = json.loads((pq.read_schema(self._path(cutoff)).metadata or {})[_ADJUSTMENTS_KEY])
+        except (OSError, ValueError, KeyError):
+            return None
+        check_format(stored["format"], ADJUSTMENTS_FORMAT, self._path(cutoff))
+        types = dict.fromkeys(("start", "end"), "datetime64[us]") | dict.fromkeys((*ID_COLUMNS, "reason"), "str")
+        return pd.DataFrame(stored["rows"]).astype(types)
 
     def calibrated_cutoffs(self) -> list[pd.Timestamp]:
         """Those whose state is kept, in ascending order."""

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from scipy.special import ndtri
 
-from pipeline.data.tables import Tables
+from pipeline.data.laying_out import build_panel
 from pipeline.evaluation.backtest import Backtest, BacktestPart, outcomes_of
 from pipeline.evaluation.track_record import TrackRecord
 from pipeline.features.anomalies import list_anomalies
@@ -47,12 +47,13 @@ def make_backtest():
 
 
 @pytest.fixture(scope="session")
-def make_results(make_panel, make_backtest):
+def make_results(make_tables, make_backtest):
     """`parts` says what the command did. The calendar adds 5 to every coming day, and nothing else matters."""
 
     def make(sales, settings=None, parts=("backtest", "forecast"), name="shop", warnings=(), days=56, **tables):
         settings = settings or Settings()
-        panel = make_panel(sales, settings, **tables)
+        tables = make_tables(sales, **tables)
+        panel = build_panel(tables, settings)
         backtest, rows = make_backtest(panel, settings, days), known_forecast(panel, settings, panel.cutoff)
         effects = rows[[*panel.keys, "date"]].assign(calendar=5.0, weather=0.0, known_ahead=0.0)
         return Results(
@@ -60,12 +61,12 @@ def make_results(make_panel, make_backtest):
             panel,
             settings,
             evaluation=evaluate(panel, settings, backtest) if "backtest" in parts else None,
-            forecast=with_orders_and_totals(panel, settings, {0: AtHand(rows)}, Dependence(), lambda _: effects)
+            forecast=with_orders_and_totals(panel, settings, {0: AtHand(rows)}, Dependence(), lambda _: effects, tables)
             if "forecast" in parts
             else None,
             issued=TrackRecord(panel, backtest.rows, list) if "issued" in parts else None,
             warnings=warnings,
-            as_read=Tables(sales),
+            as_read=tables,
         )
 
     return make

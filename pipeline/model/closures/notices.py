@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.findings import listing
 from pipeline.data.panel import LONGEST_SILENCE
-from pipeline.data.samples import draw_groups
+from pipeline.data.samples import sample_panel
 from pipeline.data.special_days import lay_out_special_days
 from pipeline.data.split_tables import AnyTables
 from pipeline.features.notices import SomeDays
@@ -29,7 +29,7 @@ def reopening_warnings(tables: AnyTables, panel: AnyPanel, horizon: int) -> list
 
     The calendar is laid out again for a year ahead, because that of the `panel` ends too soon.
     """
-    panel = panel.select(draw_groups(panel, _MOST_SEARCHED))
+    panel = sample_panel(panel, _MOST_SEARCHED)
     layout, reach = panel.layout, _SEARCHED_DAYS
     dates = pd.date_range(panel.start, periods=panel.last_day + 1 + reach + layout.calendar_reach)
     special = lay_out_special_days(tables.calendar, panel.stores, dates, layout.calendar, layout.holiday_rules)

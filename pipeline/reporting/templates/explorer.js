@@ -45,7 +45,9 @@ function reasons(ahead, step) {
   });
   const event = eventOn(data.firstAhead + step);
   const named = event ? [html("span", { class: "event" }, event)] : [];
-  return html("td", { class: "why" }, ...doubt(ahead, step), ...named, ...moves);
+  const [reason, own] = ahead.adjusted?.[step] ?? [];
+  const adjusted = reason ? [html("span", { class: "adjusted" }, `${reason} (the model alone: ${rounded(own)})`)] : [];
+  return html("td", { class: "why" }, ...adjusted, ...doubt(ahead, step), ...named, ...moves);
 }
 
 function listComingDays({ ahead, totals }) {

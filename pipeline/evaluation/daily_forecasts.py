@@ -1,0 +1,78 @@
+"""A forecast from every day of a back-test, for the goods that are stocked: a shop orders from its latest one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipeline.data.any_panel import AnyPanel
+from pipeline.data.panel import Panel
+from pipeline.data.samples import sample_panel
+from pipeline.data.supply_terms import supply_terms
+from pipeline.features.sell_outs import TradingCurve, estimate_demand
+from pipeline.model.dependence import Dependence
+from pipeline.model.prediction import in_whole_units
+from pipeline.quantiles import quantile_columns
+from pipeline.settings import Settings
+
+_SAMPLE_SHARE = 10  # of `training.sample_size`, one part in so many: these forecasts are many times the usual number
+
+
+@dataclass(frozen=True)
+class DailyForecasts:
+    """An item is a stocked series. A series has zeros at the cutoffs at which it was not yet `listed`."""
+
+    first_cutoff: pd.Timestamp
+    first_day: int  # the day after it, among those of the `demand`
+    products: pd.DataFrame  # a row for each item
+    demand: np.ndarray  # [item, day], up to the last day forecast
+    bounds: np.ndarray  # [cutoff, item, horizon, quantile], and 0 on days that are taken to be closed
+    closed: np.ndarray  # [cutoff, item, horizon]
+    listed: np.ndarray  # [cutoff, item]
+    whole_units: np.ndarray  # [cutoff, item]
+    dependence: list[Dependence]  # [cutoff]
+
+
+def stocked_series(panel: AnyPanel) -> np.ndarray:
+    """[series]"""
+    return supply_terms(panel.products)["stocked"].to_numpy()[panel.product_of]
+
+
+def stock_panel(panel: AnyPanel, settings: Settings) -> Panel | None:
+    """None if nothing is stocked. Of a large chain it is a sample, in whole stores or whole products."""
+    if not (stocked := stocked_series(panel)).any():
+        return None
+    return sample_panel(panel, settings.training.sample_size // _SAMPLE_SHARE, stocked)
+
+
+def gather_daily(
+    panel: Panel,
+    settings: Settings,
+    curve: TradingCurve | None,
+    dependence: dict[pd.Timestamp, Dependence],
+    forecasts: Iterable[pd.DataFrame],
+) -> DailyForecasts:
+    """`dependence` has an entry for every cutoff, in order."""
+    series, columns = np.flatnonzero(stocked_series(panel)), list(quantile_columns(settings.all_levels))
+    first_cutoff, shape = min(dependence), (len(dependence), len(series), settings.horizon)
+    bounds, closed = np.zeros((*shape, len(columns)), np.float32), np.zeros(shape, bool)
+    listed = np.zeros(shape[:2], bool)
+    for rows in forecasts:
+        item = pd.Index(series).get_indexer(panel.series_of(rows))
+        rows, item = rows[item >= 0], item[item >= 0]
+        cells = (rows["cutoff"] - first_cutoff).dt.days.to_numpy(), item, rows["horizon"].to_numpy() - 1
+        bounds[cells], closed[cells], listed[cells[:2]] = rows[columns].mask(rows["closed"], 0), rows["closed"], True
+    first_day, sales = panel.day_of(first_cutoff) + 1, panel.sales[series]
+    demand = np.fmax(estimate_demand(panel, curve)[series], sales)[:, : first_day + len(dependence)]
+    return DailyForecasts(
+        first_cutoff=first_cutoff,
+        first_day=first_day,
+        products=panel.products.iloc[panel.product_of[series]],
+        demand=demand,
+        bounds=bounds,
+        closed=closed,
+        listed=listed,
+        whole_units=np.array([in_whole_units(sales[:, : first_day + day]) for day in range(len(dependence))]),
+        dependence=list(dependence.values()),
+    )

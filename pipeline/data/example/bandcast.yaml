@@ -8,9 +8,12 @@ calendar:
   country: DE
   subdivision: BW
 
-# The prices and costs in products.csv are assumed, not the bakery's. Delete this once yours are there.
+# The prices and costs in products.csv are assumed, not the bakery's. So are its shelf lives and lead times, and all
+# of stock.csv and recipes.csv. Delete this once yours are there.
 orders:
   assumed_prices: true
+  note: The shelf lives, lead times, stock and recipe of this example are invented.
+  service_level: 0.95   # for the flour, which has no price
 
 # How many days to forecast, and the intervals' coverage in percent.
 # horizon: 14

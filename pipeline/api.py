@@ -106,7 +106,7 @@ class Model:
         return Plan(rows, found.get("purchases.csv"), found.get("ingredients.csv"))
 
     def _settings_for(self, data: Source) -> Settings:
-        """Where the tables come from is a fact about `data`, which may be another folder than the model was fitted on."""
+        """Where the tables come from is a fact about `data`, which need not be what the model was fitted on."""
         current = _settings(data, self._given)
         return self._settings.model_copy(update={"database": current.database, "weather": current.weather})
 

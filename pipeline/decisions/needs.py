@@ -82,10 +82,10 @@ class Needs:
         """The needs that follow from what is `made`, which is NaN for items that are made as they are needed."""
         alphas, week = alphas_of(self.levels), self.dependence.week
         spread, planned = spread_of(self.bounds.reshape(-1, len(alphas)), alphas).reshape(made.shape), ~np.isnan(made)
-        # The plan for a one-day good ignores a day's luck. It follows a lasting change as far as sales have shown it.
-        one_day, days_seen = planned & ~stocked[:, None], np.arange(self.horizon)
-        shown = np.sqrt(days_seen * week / np.maximum(days_seen * week + 1 - week, 1e-9))
-        own = {"lasting": np.sqrt(week) * np.where(one_day, shown, 1), "daily": np.sqrt(1 - week) * ~one_day}
+        # The plan for a one-day good follows a lasting change and ignores a day's luck. Tomorrow's plan is final.
+        one_day = planned & ~stocked[:, None]
+        final = one_day & (np.arange(self.horizon) == 0)
+        own = {"lasting": np.sqrt(week) * ~final, "daily": np.sqrt(1 - week) * ~one_day}
         use = {"use": np.where(planned, made, mean_of(self.bounds, alphas).clip(0) + self["use"])}
         for part, share in own.items():
             for column in (part, f"{part}_squared"):

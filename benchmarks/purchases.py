@@ -35,7 +35,7 @@ def forecast_daily(source: Source, earlier: int) -> tuple[Panel, DailyForecasts]
     """Of all series, over a back-test that ends so many days `earlier` than the sales."""
     panel = source.panel()
     panel = panel.cut(panel.date_of(panel.last_day - earlier))
-    settings = source.settings(f"training.sample_size={10 * panel.sales.size}")
+    settings = source.settings(f"training.sample_size={100 * panel.sales.size}")
     daily = backtest(replace(panel, products=panel.products.assign(shelf_life=2)), settings, plays_stock=True).daily
     assert daily is not None
     return panel, daily

@@ -16,7 +16,7 @@ from pipeline.model.prediction import in_whole_units
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
-_SAMPLE_SHARE = 10  # of `training.sample_size`, one part in so many: these forecasts are many times the usual number
+_SAMPLE_SHARE = 20  # these forecasts are many, so their sample is this many times smaller than the training's
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from pipeline.features.blocks.base import Block
 from pipeline.features.encoding import fit_encoding
 from pipeline.features.inputs import InputBuilder
 from pipeline.features.rows import Rows
+from pipeline.features.static import describe
 from pipeline.features.words import word_vector
 from pipeline.model.prior import base_columns
 from pipeline.model.sampling import Sampler
@@ -161,3 +162,10 @@ def test_beyond_a_limit_more_peers_change_no_input(make_sales, make_panel, monke
     assert of_first_series(8) > of_first_series(4)
     monkeypatch.setattr("pipeline.features.blocks.universal.levels._MOST_PEERS", 5)
     assert of_first_series(8) == of_first_series(4) == pytest.approx(0.4 * np.log(6))
+
+
+def test_terms_of_supply_are_no_attributes_except_to_models_that_learnt_them(make_sales, make_panel):
+    products = pd.DataFrame({"product": ["roll", "pretzel"], "shelf_life": [1, 3], "weight": [50, 80]})
+    panel = make_panel(make_sales(days=30), products=products)
+    assert list(describe(panel, fitting=True).numbers) == ["weight"]
+    assert list(describe(panel).numbers) == ["shelf_life", "weight"]

@@ -21,16 +21,20 @@ def test_scores_are_published_and_a_slump_raises_the_documented_event(
     sales, days = make_sales(), pd.date_range("2023-08-15", "2023-08-28")
     tables = Tables(sales)
     model = train(tables, quick, days[0])
+    wedding = {"start": days[-1], "end": days[-1], "store": "north", "product": "roll", "reason": "wedding"}
+    adjustments = pd.DataFrame([wedding | {"amount": 300.0, "factor": 1.0}])
     for day in days:
-        ForecastStore.at(home, "shop").keep(model.predict(tables, day), day, Origin(1, ""))
+        ForecastStore.at(home, "shop").keep(model.predict(tables, day), day, Origin(1, ""), adjustments)
     calm = bandcast("monitor", shop)
     assert "Over 7 day(s) up to 2023-08-29" in calm.out and "drifted" not in calm.err
+    assert "wedding: did harm on 1 day(s)" in calm.out and "no longer in the table" in calm.err
 
     sales.loc[sales["date"] >= "2023-08-25", "sales"] //= 4
     assert "drifted" in bandcast("monitor", write_shop(shop, sales)).err
     client = connect()
     slump, usual = client.search_runs([client.get_experiment_by_name("shop").experiment_id])
     assert slump.data.metrics["rolling_coverage_90"] < 0.3 < 0.7 < usual.data.metrics["rolling_coverage_90"]
+    assert usual.data.metrics["adjusted_error"] > 280 > 20 > usual.data.metrics["unadjusted_error"]
     assert slump.data.metrics["rolling_quantile_loss"] > usual.data.metrics["rolling_quantile_loss"]
     assert len(client.get_metric_history(slump.info.run_id, "rolling_coverage_90")) == len(days)
 

@@ -26,11 +26,14 @@ def chain(tmp_path, write_shop, make_sales):
 
 def test_a_chain_gets_the_same_files_whole_in_parts_and_on_dask(bandcast, chain, home, monkeypatch):
     monkeypatch.setattr(console, "_LOGGED_EVERY", 0)
+    (chain / "recipes.csv").write_text("product,ingredient,quantity,unit\nroll,flour,0.05,kg\n")
+    (chain / "stock.csv").write_text("store,product,quantity\ns1,flour,3\n")
+    (chain / "adjustments.csv").write_text("start,end,store,factor\n2023-08-20,2023-09-01,s4,0.7\n")
     assert "Forecasting: 2 of 3 parts" in bandcast("run", chain, "--out", "parts", *IN_PARTS).err
     assert "parts" not in bandcast("forecast", chain, "--out", "whole").err
     bandcast("forecast", chain, "--out", "dask", "--set", "compute.dask=local", *IN_PARTS)
     bandcast("backfill", chain, "--from", "2023-08-29", "--to", "2023-08-29", "--out", "backfill", *IN_PARTS)
-    for name in "forecast.csv", "totals.csv":
+    for name in "forecast.csv", "totals.csv", "purchases.csv", "ingredients.csv":
         assert Path("dask", name).read_bytes() == Path("parts", name).read_bytes()
         pd.testing.assert_frame_equal(*(pd.read_csv(Path(out, name)) for out in ("whole", "parts")), rtol=1e-4)
     assert Path("backfill/forecast.csv").read_bytes() == Path("parts/forecast.csv").read_bytes()

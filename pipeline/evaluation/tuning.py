@@ -66,8 +66,8 @@ class Plan:
 
     def digest(self, fingerprint: str) -> str:
         """Returns a digest that changes whenever earlier trials are not comparable. `fingerprint` is the data's."""
-        recipe = self.settings.model_dump_json(include=MODEL_SETTINGS)
-        described = fingerprint, recipe, self.periods, self.space, self.settings.tuning.at_once
+        own = self.settings.model_dump_json(include=MODEL_SETTINGS)
+        described = fingerprint, own, self.periods, self.space, self.settings.tuning.at_once
         return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
 

@@ -23,7 +23,7 @@ class Version:
     number: int
     trained_through: pd.Timestamp
     horizon: int
-    recipe: str  # see `recipe_of`
+    digest: str  # see `settings_digest`; MLflow has it as the tag `recipe`
     registered: pd.Timestamp  # in UTC
     promotion: str | None = None  # None if it was never considered, like a backfill's model
     replaced: int | None = None  # the champion before this one became it
@@ -79,7 +79,7 @@ def first_loadable(registry: Registry, candidates: Iterable[Version]) -> Registe
     return None
 
 
-def recipe_of(settings: Settings) -> str:
+def settings_digest(settings: Settings) -> str:
     """A digest that two models share if they differ only in their sales and their horizon."""
     # Registered versions keep their digests, so a setting that came later counts only where it is changed.
     parts: dict[str, Any] = dict.fromkeys(MODEL_SETTINGS - {"name", "horizon"}, True)
@@ -88,8 +88,8 @@ def recipe_of(settings: Settings) -> str:
     parts["training"] = set(Training.model_fields) - ({"sample_size"} if usual else set())
     if not settings.past_only:
         del parts["past_only"]
-    recipe = str(settings.name) + settings.model_dump_json(include=parts)
-    return hashlib.sha256(recipe.encode()).hexdigest()[:16]
+    described = str(settings.name) + settings.model_dump_json(include=parts)
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def lineage(versions: Versions, number: int | None) -> list[Version]:
@@ -109,11 +109,11 @@ def in_good_standing(versions: Versions) -> list[Version]:
 
 def reusable_at(versions: Versions, cutoff: pd.Timestamp, settings: Settings) -> list[Version]:
     """Returns the versions with these settings that saw nothing after `cutoff` and need no refit, newest first."""
-    recipe = recipe_of(settings)
+    digest = settings_digest(settings)
     return [
         version
         for version in in_good_standing(versions)
-        if (version.recipe == recipe and version.horizon >= settings.horizon and version.trained_through <= cutoff)
+        if (version.digest == digest and version.horizon >= settings.horizon and version.trained_through <= cutoff)
         and not settings.backtest.refit_due((cutoff - version.trained_through).days)
     ]
 

@@ -18,7 +18,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from pipeline.data.any_panel import AnyPanel
 from pipeline.data.split_tables import AnyTables
 from pipeline.errors import InputError, NewerFormatError
-from pipeline.lifecycle.versions import REFERENCE_ROWS, LostModelError, Version, Versions, recipe_of
+from pipeline.lifecycle.versions import REFERENCE_ROWS, LostModelError, Version, Versions, settings_digest
 from pipeline.model.forecaster import Forecaster
 from pipeline.model.storage import load_forecaster
 from pipeline.tracking.client import check_name, connect
@@ -122,7 +122,7 @@ class Registry:
             "trained_through": through,
             "horizon": settings.horizon,
             "data_fingerprint": fingerprint,
-            "recipe": recipe_of(settings),
+            "recipe": settings_digest(settings),
         }
         source = f"{run.artifact_uri}/model"
         if self.separate:
@@ -202,7 +202,7 @@ def _version(entry: ModelVersion) -> Version:
         number=int(entry.version),
         trained_through=pd.Timestamp(tags["trained_through"]),
         horizon=int(tags["horizon"]),
-        recipe=tags["recipe"],
+        digest=tags["recipe"],
         registered=pd.Timestamp(entry.creation_timestamp, unit="ms", tz="UTC"),
         promotion=tags.get("promotion"),
         replaced=int(tags["replaced"]) if "replaced" in tags else None,

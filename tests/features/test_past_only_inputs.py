@@ -7,7 +7,7 @@ from pipeline.data.snapshot import fingerprint, tables_until
 from pipeline.data.tables import Tables
 from pipeline.evaluation.backtest import backtest
 from pipeline.features.blocks.past_only import _departures
-from pipeline.lifecycle.versions import recipe_of
+from pipeline.lifecycle.versions import settings_digest
 from pipeline.model.storage import load_forecaster, save_forecaster
 from pipeline.settings import Settings
 from pipeline.settings.loading import override
@@ -78,5 +78,5 @@ def test_departures_are_free_of_scale_and_weekday_and_rest_on_earlier_days():
 
 
 def test_versions_without_the_setting_keep_their_recipe():
-    assert recipe_of(Settings(name="shop")) == "dd49989faf10647b"
-    assert recipe_of(Settings(name="shop", past_only=["guests"])) != "dd49989faf10647b"
+    assert settings_digest(Settings(name="shop")) == "dd49989faf10647b"
+    assert settings_digest(Settings(name="shop", past_only=["guests"])) != "dd49989faf10647b"

@@ -9,7 +9,7 @@ import pytest
 from pipeline.evaluation.promotion import Decision, decide
 from pipeline.lifecycle.champion import apply_decision, find_champion, reinstate, roll_back, rollback_target
 from pipeline.lifecycle.serving import serve, serving_model
-from pipeline.lifecycle.versions import LostModelError, Registered, Version, recipe_of
+from pipeline.lifecycle.versions import LostModelError, Registered, Version, settings_digest
 from pipeline.model.training import Epoch
 from pipeline.settings import Settings
 from pipeline.store.forecasts import ForecastStore
@@ -51,7 +51,7 @@ class MemoryRegistry:
         self.before_write()
         self.count += 1
         through, settings = model.trained_through, model.settings
-        version = Version(self.count, through, settings.horizon, recipe_of(settings), through.tz_localize("UTC"))
+        version = Version(self.count, through, settings.horizon, settings_digest(settings), through.tz_localize("UTC"))
         self.records[self.count], self.files[self.count] = version, (model, tables.sales)
         return Registered(version, model)
 

@@ -2,9 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTHONS := 3.11 3.12 3.13 3.14
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
+RESOLVE := $(BIN)/uv pip compile --quiet pyproject.toml --extra postgres --constraints requirements.lock \
+	--only-binary :all: --python $(BIN)/python --python-platform $$platform --python-version $$python >/dev/null
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 # Libraries and parts of them that are never imported, or hardly.
-UNUSED := /site-packages/(.*/tests|databricks|huggingface_hub|mypyc?|pip|playwright/async_api|setuptools|sklearn|virtualenv)/
+UNUSED := /site-packages/(.*/tests|databricks|huggingface_hub|mypyc?|pip|playwright/async_api|setuptools|virtualenv)/
 
 .PHONY: install demo lint platforms browser postgres check test faults integration lock
 
@@ -34,11 +36,11 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Asks the package index whether each pinned library has a wheel everywhere. It installs nothing.
+# Checks that each pinned library has a wheel everywhere, and installs nothing. The cache answers ten times sooner
+# than the package index, which is asked only if that fails.
 platforms: .venv/installed
 	@for platform in $(PLATFORMS); do for python in $(PYTHONS); do \
-		$(BIN)/uv pip compile --quiet pyproject.toml --extra postgres --constraints requirements.lock --only-binary :all: \
-			--python $(BIN)/python --python-platform $$platform --python-version $$python >/dev/null || exit 1; \
+		$(RESOLVE) --offline 2>/dev/null || $(RESOLVE) || exit 1; \
 	done; echo "Wheels resolve on $$platform for Python $(PYTHONS)."; done
 
 # The page is tested in a browser. Without one those tests are skipped, unless CI is set.

@@ -26,6 +26,12 @@ LONGEST_FIRST = (
     "flows/test_compute", "flows/test_manual", "flows/test_backfill", "flows/test_tune", "flows/", "benchmarks/",
     "releases/", "reporting/", "evaluation/", "pretraining/", "test_api", "model/", "lifecycle/",
 )  # fmt: skip
+# `make check` leaves out the tests that use one of these fixtures, and these files, which train many models.
+SERVERS = {"prefect_api", "postgres_server", "spawn", "browser"}
+SLOW = (
+    "benchmarks/", "evaluation/test_promotion", "lifecycle/test_any_order", "model/test_awkward_series",
+    "model/test_calibration", "model/test_hard_days", "model/test_training", "pretraining/", "releases/test_stored",
+)  # fmt: skip
 
 
 def pytest_configure(config):
@@ -42,6 +48,11 @@ def pytest_collection_modifyitems(items):
         return next(named, len(LONGEST_FIRST))
 
     items.sort(key=rank)
+    for item in items:
+        if SERVERS.intersection(item.fixturenames):
+            item.add_marker("server")
+        if item.nodeid.removeprefix("tests/").startswith(SLOW):
+            item.add_marker("slow")
 
 
 @pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.parent.name)

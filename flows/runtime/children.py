@@ -54,7 +54,6 @@ def can_fork() -> bool:
 @contextmanager
 def forked(function: Callable[[], None], log: Path) -> Iterator[IO[str]]:
     """Like `child`, in a copy of this process, which need not import again what is loaded. Yields its output."""
-    assert sys.platform != "win32"
     log.parent.mkdir(parents=True, exist_ok=True)
     (its_input, lifeline), (output, its_output) = os.pipe(), os.pipe()
     for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -82,7 +81,6 @@ def forked(function: Callable[[], None], log: Path) -> Iterator[IO[str]]:
 
 
 def _reap(pid: int) -> None:
-    assert sys.platform != "win32"
     deadline = time.monotonic() + GRACE_SECONDS
     with suppress(ChildProcessError):  # where SIGCHLD is ignored, the system has done it
         while os.waitpid(pid, os.WNOHANG)[0] == 0:

@@ -34,7 +34,7 @@ def server(request, postgres, monkeypatch):
     return postgres
 
 
-@pytest.fixture(params=["sqlite", "copy", "cursor"])
+@pytest.fixture(params=["sqlite", *(pytest.param(way, marks=pytest.mark.server) for way in ("copy", "cursor"))])
 def db(request, monkeypatch):
     if request.param == "cursor":
         monkeypatch.setattr(Transaction, "can_copy", False)

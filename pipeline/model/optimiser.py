@@ -16,6 +16,7 @@ from pipeline.model.network import Architecture, Feed, Operations, forward
 _BETA_1, _BETA_2 = 0.9, 0.99
 # The share of the gradient that reaches a quantile below zero, so that it can come back.
 _LEAK = 0.2
+_KERAS_ENTRY = "keras.src.optimizers"
 
 
 class AdamState(NamedTuple):
@@ -63,7 +64,7 @@ def load_tensorflow(threads: int = 1) -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     # oneDNN is no quicker on matrices this small, and its rounding follows the processor.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-    with _native_output_held_back():
+    with _native_output_held_back(), _without_keras():
         import tensorflow as tf
 
         with contextlib.suppress(RuntimeError):  # the caller has used TensorFlow already
@@ -71,6 +72,17 @@ def load_tensorflow(threads: int = 1) -> Any:
             tf.config.threading.set_intra_op_parallelism_threads(threads)
             tf.config.threading.set_inter_op_parallelism_threads(threads)
     return tf
+
+
+@contextlib.contextmanager
+def _without_keras() -> Iterator[None]:
+    """TensorFlow loads Keras if it can, which takes a quarter of its time. Keras can still be imported afterwards."""
+    sys.modules.setdefault(_KERAS_ENTRY, None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules[_KERAS_ENTRY] is None:
+            del sys.modules[_KERAS_ENTRY]
 
 
 @contextlib.contextmanager

@@ -158,8 +158,8 @@ def summarise_sums(parts: Sequence[ScoreSums], period: Period | None = None) -> 
             band = _coverage_band(sums[f"{share}_{level}"], counts[f"{share}_{level}"], group, block)
             summary[f"{share}_low_{level}"], summary[f"{share}_high_{level}"] = band
         # The lenient measure counts an outcome on a bound on whichever side suits it.
-        surplus = means[f"coverage_{level}"] - level / 100
-        least_gaps[level] = np.maximum(surplus - means[f"on_bound_{level}"], -surplus).clip(lower=0)
+        surplus = means[f"coverage_{level}"].to_numpy() - level / 100
+        least_gaps[level] = np.maximum(np.maximum(surplus - means[f"on_bound_{level}"].to_numpy(), -surplus), 0)
     summary["cover_gap"] = cover_gap({level: means[f"inside_{level}"] for level in levels})
     summary["coverage_error"] = pd.DataFrame(least_gaps).mean(axis=1)
     return pd.concat([cells[by].iloc[first].reset_index(drop=True), pd.DataFrame(summary)], axis=1)

@@ -39,7 +39,13 @@ def pytest_configure(config):
     # For the workers and what they start. Further threads would only spin on the core that the other worker needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The libraries hold millions of objects, and by default scanning them takes a twelfth of a flow's test.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(200_000, 20, 100)
+    paths = str(Path(__file__).with_name("site")), os.environ.get("PYTHONPATH")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # pytest and Python would each scan all objects several more times
 
 
 def pytest_collection_modifyitems(items):

@@ -1,5 +1,7 @@
 import os
 import shutil
+from contextlib import ExitStack
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -81,24 +83,35 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
 
 
+@pytest.fixture(scope="module")
+def tab_with(browser):
+    """One tab for each choice of options, since Chromium starts several processes for a new one."""
+    return cache(partial(browser.new_page, offline=True))
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab_with):
     """Opens a folder's page offline. The test fails on any script error or any request for another file."""
-    problems, pages = [], []
+    problems = []
 
     def open_page(out, width=1200, **options):
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
-        url = (out / "report.html").as_uri()
-        page.on("pageerror", problems.append)
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
+        page, url = tab_with(**options), (out / "report.html").as_uri()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.emulate_media(media="null")
+        stack.callback(page.goto, "about:blank")  # or the browser would restore the fields of a page opened again
+        listeners = {
+            "pageerror": lambda error: problems.append(error),
+            "console": lambda message: problems.append(message.text),
+            "request": lambda request: request.url.startswith((url, "data:")) or problems.append(request.url),
+        }
+        for event, listener in listeners.items():
+            page.on(event, listener)
+            stack.callback(page.remove_listener, event, listener)
         page.goto(url)
-        pages.append(page)
         return page
 
-    yield open_page
-    for page in pages:
-        page.close()
+    with ExitStack() as stack:
+        yield open_page
     assert problems == []
 
 

@@ -61,7 +61,7 @@ def pages_of(page):
 
 @pytest.mark.parametrize("scripts", [True, False])
 def test_tomorrow_comes_by_category_and_size_and_the_past_is_folded_away(visit, out, scripts):
-    page = visit(out, width=360, java_script_enabled=scripts)
+    page = visit(out, width=360, **({} if scripts else {"java_script_enabled": False}))
     assert page.locator(".daily thead th:first-child").all_inner_texts() == ["Coffee", "Cakes", "Other"]
     assert names(page) == ["Latte", "Espresso", "Mocha", "Éclair", "Brownie", "Tart", "Bag", *SLOW]
     assert page.locator("#plan-search").is_visible() == scripts

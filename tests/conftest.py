@@ -24,7 +24,7 @@ ARCHIVES = sorted(Path(__file__).parent.glob("releases/*/stored.tar.xz"))
 LONGEST_FIRST = (
     "flows/test_faults", "flows/test_processes", "flows/test_serve.py", "flows/test_hundredth_day", "flows/test_chain",
     "flows/test_compute", "flows/test_manual", "flows/test_backfill", "flows/test_tune", "flows/", "benchmarks/",
-    "releases/", "reporting/", "evaluation/", "pretraining/", "test_api", "model/", "lifecycle/",
+    "parts/", "releases/", "reporting/", "evaluation/", "pretraining/", "test_api", "lifecycle/", "model/",
 )  # fmt: skip
 # `make check` leaves out the tests that use one of these fixtures, and these files, which train many models.
 SERVERS = {"prefect_api", "postgres_server", "spawn", "browser"}

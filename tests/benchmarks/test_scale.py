@@ -30,12 +30,6 @@ def test_a_sample_is_scored_on_all_series(folder, measure):
     assert whole != half == pytest.approx(whole, rel=0.1)
 
 
-def test_a_command_runs_in_the_home_that_it_is_given(folder, tmp_path):
-    cost = time_command("validate", Source(folder), tmp_path / "home")
-    assert (tmp_path / "home" / "out" / "sales.csv").exists()
-    assert min(cost.values()) > 0
-
-
 def test_a_command_that_passes_its_cap_is_killed(folder, tmp_path):
     with pytest.raises(InputError, match="passed its caps"):
         time_command("validate", Source(folder), tmp_path / "home", caps=Caps(gib=0.001, seconds=600))

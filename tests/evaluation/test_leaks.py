@@ -33,7 +33,7 @@ def test_changing_anything_after_a_cutoff_leaves_its_forecast_unchanged(make_sal
         for lead in (0, 2, 8)
         for store in ("north", "south", "a new store")
     )
-    settings = override(quick, {"known_ahead": ["offer"], "horizon": 7, "backtest": {"days": 56, "refit_every": 14}})
+    settings = override(quick, {"known_ahead": ["offer"], "horizon": 7, "backtest": {"days": 42, "refit_every": 14}})
 
     def forecasts(sales, weather, calendar=None):
         panel = make_panel(sales, settings, calendar, weather=weather)

@@ -38,6 +38,11 @@ def champion(tables, train, quick):
     return train(tables, quick, ago(7))
 
 
+@pytest.fixture(scope="module")
+def crippled(tables, train, quick):
+    return train(tables, override(quick, CRIPPLED))
+
+
 @pytest.fixture
 def fitted_through(monkeypatch):
     """The last day of each fit that a decision makes."""
@@ -114,10 +119,15 @@ def test_odd_figures_pass_once_the_calendar_vouches_for_them(make_sales, make_ta
     assert decide(tables, train(tables, quick), champion, quick).promote
 
 
+@pytest.fixture(scope="module")
+def before_the_change(tables, train, quick):
+    return train(tables, quick, ago(28))
+
+
 @pytest.mark.parametrize("factor", [1.3, 3, 0.25])
-def test_each_retraining_after_a_lasting_change_is_promoted(make_sales, train, quick, factor):
+def test_each_retraining_after_a_lasting_change_is_promoted(make_sales, train, quick, before_the_change, factor):
     tables = scaled(make_sales(), factor, 28)
-    models = [train(tables, quick, ago(days)) for days in (28, 21, 14, 7, 0)]
+    models = [before_the_change, *(train(tables, quick, ago(days)) for days in (21, 14, 7, 0))]
     for old, new in pairwise(models):
         decision = decide(tables, new, old, quick)
         assert decision.promote, decision.reasons
@@ -131,23 +141,23 @@ def test_other_settings_are_not_blamed_for_a_shock_that_the_champion_misses_too(
 
 
 @pytest.mark.parametrize(("age", "days"), [(-1, 28), (0, 28), (3, 28), (10, 10), (60, 28)])
-def test_worse_settings_are_refused_whatever_the_champions_age(tables, train, quick, fitted_through, age, days):
-    crippled = override(quick, CRIPPLED)
-    decision = decide(tables, train(tables, crippled), train(tables, quick, ago(age)), crippled)
+def test_worse_settings_are_refused_whatever_the_champions_age(
+    tables, train, quick, crippled, fitted_through, age, days
+):
+    decision = decide(tables, crippled, train(tables, quick, ago(age)), crippled.settings)
     assert not decision.promote
     assert [reason for reason in decision.reasons if "unseen days" in reason and "above the champion's, more" in reason]
     assert set(fitted_through) == {ago(days)}
 
 
-def test_better_settings_replace_a_champion_of_the_same_day(tables, candidate, train, quick):
-    decision = decide(tables, candidate, train(tables, override(quick, CRIPPLED)), quick)
+def test_better_settings_replace_a_champion_of_the_same_day(tables, candidate, crippled, quick):
+    decision = decide(tables, candidate, crippled, quick)
     assert decision.promote
     assert decision.figures["candidate_loss"] < decision.figures["champion_loss"]
 
 
-def test_a_first_model_is_promoted_even_if_weak(tables, train, quick):
-    crippled = override(quick, CRIPPLED)
-    decision = decide(tables, train(tables, crippled), None, crippled)
+def test_a_first_model_is_promoted_even_if_weak(tables, crippled):
+    decision = decide(tables, crippled, None, crippled.settings)
     assert decision.promote and decision.weak
     assert "above the baseline's, more" in " ".join(decision.reasons)
 

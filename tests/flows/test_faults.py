@@ -6,6 +6,7 @@ import random
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
 from subprocess import DEVNULL
@@ -54,26 +55,27 @@ def under_way(spawn, shop, day):
     return process
 
 
-def test_two_runs_at_once_take_turns(bandcast, home, shop, spawn):
-    import_module("flows.run")
-    first = under_way(spawn, shop, DAYS[0])
-    assert "Waiting for another run" in bandcast("run", shop, "--cutoff", DAYS[1]).out
-    assert first.wait() == 0
-    assert whole_state(home)[1] == DAYS[1]
-    assert len(ForecastStore.at(home, "shop").cutoffs()) == 2
-
-
-def test_a_run_may_be_killed_at_any_moment(bandcast, home, shop, spawn):
+def test_runs_take_turns_and_may_be_killed_at_any_moment(bandcast, home, shop, spawn):
     """Kills are spread over the stages that a run announces. Spread over its time, most would only hit imports."""
 
     def worked(process):
         return sum(process.cpu_times()[:2])
 
-    trial = under_way(spawn, shop, DAYS[0])
-    stages = [(line.split()[0], worked(trial)) for line in trial.stdout if line.endswith("...\n")]
-    ends, moments = [*(begins for _, begins in stages[1:]), worked(trial)], random.Random(0)
-    assert trial.wait() == 0
-    for number, day in enumerate(DAYS[1 : KILLS + 1]):
+    def stages_of(process):
+        return [(line.split()[0], worked(process)) for line in process.stdout if line.endswith("...\n")]
+
+    import_module("flows.run")
+    first = under_way(spawn, shop, DAYS[0])
+    with ThreadPoolExecutor() as pool:
+        watching = pool.submit(stages_of, first)
+        assert "Waiting for another run" in bandcast("run", shop, "--cutoff", DAYS[1]).out
+    stages = watching.result()
+    ends, moments = [*(begins for _, begins in stages[1:]), worked(first)], random.Random(0)
+    assert first.wait() == 0
+    assert whole_state(home)[1] == DAYS[1]
+    assert len(ForecastStore.at(home, "shop").cutoffs()) == 2
+
+    for number, day in enumerate(DAYS[2:]):
         position, share = divmod(len(stages) * (number + moments.random()) / KILLS, 1)
         stage, begins = stages[int(position)]
         process = under_way(spawn, shop, day)

@@ -36,6 +36,7 @@ def test_a_pages_commands_run_in_order(page, bandcast, write_shop, make_sales):
     if not any(words[0] == "init" for words in commands):
         write_shop(Path("my-shop"), sales)
     small = ["training.epochs=2", "backtest.days=14", "tuning.trials=2", "tuning.periods=1", "horizon=7"]
+    small += ["training.steps_per_epoch=12", "training.validation_days=14", "network.width=16", "network.members=2"]
     for words in commands:
         options = [] if words[0] == "init" else [word for setting in small for word in ("--set", setting)]
         bandcast(*["my-shop" if word == "DATA" else word for word in words], *options)

@@ -19,6 +19,11 @@ from pipeline.tracking.client import connect
 from pipeline.tracking.registry import Registry
 from pipeline.tracking.runs import search_runs, start_run
 
+# One test prunes the home of every release. The others are about cases that do not depend on it.
+first_release = pytest.mark.parametrize(
+    "release", [Path(__file__).parents[1] / "releases/0.1.0/stored.tar.xz"], ids=["0.1.0"], indirect=True
+)
+
 
 def sql(database, statement):
     with closing(sqlite3.connect(database)) as connection, connection:
@@ -68,6 +73,7 @@ def test_it_lists_first_and_then_removes_only_what_nothing_needs(bandcast, old_h
     assert "Version 1 of shop is the champion again" in bandcast("rollback", "shop").out
 
 
+@first_release
 @pytest.mark.parametrize("use", ["alias", "copy"])
 def test_files_that_somebody_else_relies_on_stay(bandcast, old_home, use):
     if use == "alias":
@@ -81,6 +87,7 @@ def test_files_that_somebody_else_relies_on_stay(bandcast, old_home, use):
     assert (3 in Registry("shop").versions()) == (use == "alias")
 
 
+@first_release
 def test_an_interrupted_prune_is_finished_by_the_next(bandcast, old_home, monkeypatch):
     with monkeypatch.context() as patch:
         local = "mlflow.store.artifact.local_artifact_repo.LocalArtifactRepository"
@@ -92,6 +99,7 @@ def test_an_interrupted_prune_is_finished_by_the_next(bandcast, old_home, monkey
     assert "Freed 0 bytes" in bandcast("prune", "--delete").out
 
 
+@first_release
 @pytest.mark.parametrize("kind", ["issued", "backfilled"])
 def test_it_waits_for_the_models_locks(bandcast, old_home, kind):
     before = files(old_home)
@@ -101,6 +109,7 @@ def test_it_waits_for_the_models_locks(bandcast, old_home, kind):
     assert files(old_home) == before
 
 
+@first_release
 def test_a_wrong_name_or_home_is_refused(bandcast, old_home, monkeypatch):
     assert "no model named 'shpo'. It has: shop" in bandcast("prune", "shpo", "--delete", status=2).err
     monkeypatch.setenv("BANDCAST_HOME", "nowhere")

@@ -41,9 +41,23 @@ def test_issued_and_backfilled_forecasts_and_their_calibration_open(release):
         assert all(len(state.ledger.day) for state in states)
 
 
-def test_metrics_keep_every_key_and_the_backtest_every_column(release):
+@pytest.fixture(scope="module")
+def backtest_of():
+    """Releases that recorded the same shop share one back-test."""
+    results = {}
+
+    def run(shop):
+        content = frozenset((path.name, path.read_bytes()) for path in shop.iterdir())
+        if content not in results:
+            results[content] = api.backtest(shop, start="2023-11-21")
+        return results[content]
+
+    return run
+
+
+def test_metrics_keep_every_key_and_the_backtest_every_column(release, backtest_of):
     then = json.loads((release / "run/metrics.json").read_text())
-    result = api.backtest(release / "shop", start="2023-11-21")
+    result = backtest_of(release / "shop")
     assert keys_of(then) - {"warnings"} <= keys_of(result.metrics)
     assert set(pd.read_csv(release / "run/backtest.csv")) <= set(result.rows)
     assert list(pd.read_csv(release / "run/anomalies.csv")) == list(result.anomalies)

@@ -26,11 +26,13 @@ LONGEST_FIRST = (
     "flows/test_compute", "flows/test_manual", "flows/test_backfill", "flows/test_tune", "flows/", "benchmarks/",
     "parts/", "releases/", "reporting/", "evaluation/", "pretraining/", "test_api", "lifecycle/", "model/",
 )  # fmt: skip
-# `make check` leaves out the tests that use one of these fixtures, and these files, which train many models.
+# `make check` leaves out the tests that use one of these fixtures, and these, which fit models or read exports.
 SERVERS = {"prefect_api", "postgres_server", "spawn", "browser"}
 SLOW = (
-    "benchmarks/", "evaluation/test_promotion", "lifecycle/test_any_order", "model/test_awkward_series",
-    "model/test_calibration", "model/test_hard_days", "model/test_training", "pretraining/", "releases/test_stored",
+    "benchmarks/", "data/sales/", "data/test_calendar_names", "data/test_chunks", "data/test_code_pages",
+    "data/test_running_totals", "data/test_side_tables", "evaluation/test_promotion", "lifecycle/test_any_order",
+    "lifecycle/test_serving", "model/test_awkward_series", "model/test_calibration", "model/test_hard_days",
+    "model/test_training", "parts/", "pretraining/", "releases/test_stored", "test_api",
 )  # fmt: skip
 
 

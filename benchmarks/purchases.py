@@ -85,7 +85,7 @@ def seconds(daily: DailyForecasts, settings: Settings, stores: int) -> dict[str,
     series, cutoff = ids.to_frame(index=False), daily.first_cutoff
     terms = {"shelf_life": (2, 3, 7, 14, 30, 180), "lead_time": (0, 1, 3), "order_days": (None, "Mon Thu", "Tue")}
     products = pd.DataFrame({"product": names} | {name: random.choice(np.array(of), 100) for name, of in terms.items()})
-    stock = pd.concat([series, series]).assign(quantity=30.0, date=cutoff, arrives=cutoff)
+    stock = pd.concat([series, series]).assign(quantity=30.0, on_order=False, date=cutoff, arrives=cutoff)
     stock["expires"] = cutoff + pd.to_timedelta(random.integers(1, 30, len(stock)), unit="D")
     recipes = pd.DataFrame(product(names, map(str, range(10))), columns=["product", "ingredient"])
     tables = Tables(series.assign(date=cutoff, sales=1.0), products=products.assign(**PRICES), stock=stock)

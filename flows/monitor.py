@@ -41,16 +41,16 @@ def monitor_shop(shop: Shop) -> bool:
         _announce(inputs.name, drift)
     table = scores[::-1].round(3).reset_index().astype({"date": str}).to_dict("records")
     create_table_artifact(table, key=slugify(f"coverage {inputs.name}"), description=summary)
-    _log(inputs, scores, drift, _judge_adjustments(shop, inputs))
+    _log(inputs, scores, drift, _judge_adjustments(shop, inputs, drift is not None))
     return drift is not None
 
 
-def _judge_adjustments(shop: Shop, inputs: Inputs) -> AdjustmentRecord | None:
+def _judge_adjustments(shop: Shop, inputs: Inputs, drifting: bool) -> AdjustmentRecord | None:
     record = adjustment_record(shop.issued, inputs.panel, inputs.whole.adjustments, inputs.settings)
     if record is not None:
         summary = f"Adjustments {record.summary}."
         say("\n".join([summary, *(f"- {line}." for line in record.lines())]))
-        warn(record.warnings)
+        warn(record.warnings(drifting))
     return record
 
 

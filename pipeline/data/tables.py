@@ -38,6 +38,7 @@ class Tables:
     weather: `date`, optionally `store` (NaN means all) and `issued` (NaT means observed), and numeric columns.
     calendar: always `start`, `end` (inclusive), `name`, `store` (NaN means all) and `kind`.
     stock: always `store` (NaN means each), `product`, `quantity`, and `date`, `expires` and `arrives` (or NaT).
+        `on_order` marks goods that are on their way even if no arrival is stated.
     recipes: always `product`, `ingredient`, `quantity` (for one unit of the product) and `unit`. They have no cycle.
     adjustments: always `start`, `end` (inclusive), `store` and `product` (NaN means each), `factor`, `amount`
         and `reason`.

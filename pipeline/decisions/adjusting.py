@@ -12,7 +12,10 @@ OWN = "model_"  # before the name of a column, it marks the forecast that the mo
 
 
 def adjusted(rows: pd.DataFrame, adjustments: pd.DataFrame | None) -> pd.DataFrame:
-    """With a table of adjustments, the rows gain the model's own quantiles and the reasons, under `adjustment`."""
+    """With a table of adjustments, the rows gain the model's own quantiles and the reasons, under `adjustment`.
+
+    `firm` is the amount that has been promised, which an order must cover whether it pays or not.
+    """
     if adjustments is None:
         return rows
     columns = list(quantile_columns(levels_of(rows, "lower")))
@@ -26,6 +29,7 @@ def adjusted(rows: pd.DataFrame, adjustments: pd.DataFrame | None) -> pd.DataFra
         **dict(zip(columns, bounds.T, strict=True)),
         **{OWN + column: rows[column] for column in columns},
         closed=closed & (amount <= 0),
+        firm=amount.clip(0),
         adjustment=pd.array(reasons, "str"),
     )
 

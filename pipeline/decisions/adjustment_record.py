@@ -28,7 +28,7 @@ class AdjustmentRecord:
     """`errors` has by reason the series' `days`, and the summed errors of the `adjusted` and the `model`'s median."""
 
     errors: pd.DataFrame
-    deleted: list[str]  # the reasons of those that the table no longer has
+    gone: list[str]  # the reasons of those that the table no longer has
 
     @property
     def summary(self) -> str:
@@ -44,14 +44,17 @@ class AdjustmentRecord:
         order = (self.errors["adjusted"] - self.errors["model"]).abs().sort_values(ascending=False).index[:most]
         return [f"{shorten(reason, 60)}: {_verdict(self.errors.loc[reason])}" for reason in order]
 
-    @property
-    def warnings(self) -> list[str]:
-        if not self.deleted:
-            return []
-        return [
-            f"adjustments: past days of {listing(self.deleted, 5)} are no longer in the table, so the model takes them "
-            "for ordinary trade. Put the rows back, unless they did not happen."
-        ]
+    def warnings(self, drifting: bool) -> list[str]:
+        """A wrong adjustment makes the sales look unusual, so it may be the cause if coverage is `drifting`."""
+        harmful = self.errors.index[(self.errors["adjusted"] > self.errors["model"]) & drifting].difference(self.gone)
+        deleted = self.errors.index[self.errors["adjusted"] < self.errors["model"]].intersection(self.gone)
+        cases = {
+            "past days of these are no longer in the table, so the model takes them for ordinary trade. Put the rows "
+            "back": deleted,
+            "these did harm, which may be why coverage has drifted. The model learns from the sales as if they were "
+            "right, so correct or delete them": harmful,
+        }
+        return [f"adjustments: {problem}: {listing(list(names), 5)}." for problem, names in cases.items() if len(names)]
 
 
 def adjustment_record(
@@ -99,6 +102,6 @@ def _verdict(errors: pd.Series) -> str:
     if abs(with_them - without) <= _SAME_WITHIN * without:
         effect = "made no difference"
     return (
-        f"{effect} on {errors['days']:,.0f} day(s) of a series: the forecast was off by {with_them:,.1f}, and the "
-        f"model's own by {without:,.1f}"
+        f"{effect}. Over {errors['days']:,.0f} adjusted figure(s), the forecast was off by {with_them:,.1f} on "
+        f"average, and the model alone by {without:,.1f}"
     )

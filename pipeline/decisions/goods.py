@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
+import numpy as np
 import pandas as pd
 
 from pipeline.data.findings import listing
@@ -19,7 +20,7 @@ USUAL_SERVICE_LEVEL = 0.9
 
 @dataclass(frozen=True)
 class Goods:
-    """`terms` is indexed by id. To `purchase_terms` it adds `name`, `unit`, `sold` and `depth`.
+    """`terms` has by id the `purchase_terms`, with `name`, `unit`, `sold`, `lacks_shelf_life` and `depth`.
 
     The depth is 0 for what is no ingredient, and otherwise greater than that of every recipe that it goes into.
     """
@@ -48,19 +49,22 @@ def goods_of(tables: AnyTables, panel: SeriesIndex, settings: Settings) -> Goods
     in_stock = described["product"][:0] if tables.stock is None else tables.stock["product"]
     sold, sole = panel.products["product"].tolist(), ""
     if "product" not in panel.keys:
-        named = {*described["product"], *in_stock, *recipes["product"]} - {*recipes["ingredient"]}
+        named = {*described["product"], *in_stock, *recipes["product"]} - {"", *recipes["ingredient"]}
         sold = [sole := named.pop() if len(named) == 1 else ""]
-    depth = _depths(sold, recipes)
+    depth, in_stock = _depths(sold, recipes), in_stock.replace("", sole)
     products = pd.DataFrame({"product": list(depth)}, dtype="str").merge(described, how="left")
+    is_sold, is_used = products["product"].isin(sold).to_numpy(), np.array(list(depth.values())) > 0
+    if {"price", "cost"} <= set(products):  # a recipe needs its ingredient, whatever that would fetch by itself
+        products["price"] = products["price"].mask(is_used & ~(is_sold & (products["price"] > products["cost"])))
     terms = purchase_terms(products, settings, in_stock)
-    is_sold = terms.index.isin(sold)
     # An ingredient that only the recipes name is needed, but not bought here.
     terms["ratio"] = terms["ratio"].where(is_sold | terms["stocked"] | terms.index.isin(described["product"]))
     given = products.reindex(columns=["name", "shelf_life"]).set_axis(terms.index)
     terms = terms.assign(
         name=given["name"].astype("str").fillna(terms.index.to_series()),
         unit=recipes.groupby("ingredient")["unit"].first().reindex(terms.index).astype("str"),
-        has_shelf_life=given["shelf_life"].notna(),
+        lacks_shelf_life=given["shelf_life"].isna()
+        & (terms.index.isin(in_stock) | (~is_sold & terms["ratio"].notna())),
         sold=is_sold,
         depth=list(depth.values()),
     )
@@ -95,6 +99,7 @@ def terms_warnings(terms: pd.DataFrame) -> list[str]:
     cases = {
         f"have neither prices nor a service level, and are bought to last in {USUAL_SERVICE_LEVEL:.0%} of cases. "
         "Set orders.service_level to choose": terms["aimless"],
+        "have no shelf_life, and are taken to keep for one day. Give them one": terms["lacks_shelf_life"],
         "expire before their next delivery, so some days have none to sell. Check their shelf_life, which is 1 unless "
         "stated, and their order_days": terms["shelf_life"] < cycle,
     }

@@ -26,7 +26,10 @@ def needs_of_sales(rows: pd.DataFrame, whole_units: np.ndarray, levels: tuple[in
     bounds = rows[list(quantile_columns(levels))].mask(rows["closed"], 0.0)
     needs = pd.concat([rows[[*ITEM, "horizon"]], bounds], axis=1)
     return needs.assign(
-        order=rows.get("order", np.nan), whole_units=whole_units.astype(float), **dict.fromkeys(_USE, 0.0)
+        order=rows.get("order", np.nan),
+        firm=rows.get("firm", 0.0),
+        whole_units=whole_units.astype(float),
+        **dict.fromkeys(_USE, 0.0),
     )
 
 

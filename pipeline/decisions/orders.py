@@ -56,7 +56,8 @@ def ordered_on(terms: pd.DataFrame, rows: pd.DataFrame, settings: Settings) -> p
     batches[weighed] = fewer + ((sales[1] - sales[0]) / size > 1 - served[weighed])
     # A store that is most likely shut makes nothing, however dear a lost sale would be.
     wanted = (ratio > 0) & ~np.asarray(rows.get("closed", False), bool)
-    return rows.assign(order=np.where(np.isnan(ratio), np.nan, np.round(batches * batch, 9) * wanted))
+    batches = np.maximum(batches * wanted, np.ceil(np.round(np.asarray(rows.get("firm", 0)) / batch, 9)))
+    return rows.assign(order=np.where(np.isnan(ratio), np.nan, np.round(batches * batch, 9)))
 
 
 def order_warnings(panel: SeriesIndex, settings: Settings) -> list[str]:

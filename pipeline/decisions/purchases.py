@@ -53,7 +53,7 @@ class Purchasing:
             return None
         check_horizon(goods.terms, horizon)
         cutoff = panel.cutoff
-        lots, doubts = lots_at(tables.stock, goods.terms, panel.stores["store"], cutoff, cutoff >= tables.last_sale)
+        lots, doubts = lots_at(tables.stock, goods, panel.stores["store"], cutoff, cutoff >= tables.last_sale)
         warnings = [*doubts, *terms_warnings(goods.terms)]
         return cls(goods, lots, settings, dependence, cutoff, horizon, panel.keys, shared_stores(panel), warnings)
 
@@ -112,7 +112,8 @@ class Purchasing:
         alone = (group.shelf_life == 1) & ~np.isin(np.arange(count), item) & ~needs["use"].any(axis=1)
         decided = np.where(alone[:, None], continued(needs["order"], days.max() + 1)[:, days[:, 1]], np.nan)
         paths = needs.paths(group.days_to_draw(cycles), group.days_needed)
-        planned = Replenishment(group, paths).plan(shelf, cycles, decided)
+        firm = np.nan_to_num(needs["firm"]).T
+        planned = Replenishment(group, paths, firm if firm.any() else None).plan(shelf, cycles, decided)
 
         made, early = np.zeros((count, self.horizon)), np.full(planned.quantity.shape, np.nan)
         made[:, days[:, 0]], early[:, 0] = planned.quantity, planned.chance_of_running_out_before

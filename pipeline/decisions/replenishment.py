@@ -80,10 +80,11 @@ class Planned:
 
 @dataclass(frozen=True)
 class Replenishment:
-    """A group with its [day, item, path] demand."""
+    """A group with its [day, item, path] demand, and the [day, item] part of it that is `firm`."""
 
     group: Group
     demand: np.ndarray
+    firm: np.ndarray | None = None
 
     def plan(self, stock: Shelf, cycles: list[Cycle], decided: np.ndarray | None = None) -> Planned:
         """Each order takes those before it as placed. `decided` is [item, order], and NaN where the choice is open."""
@@ -125,6 +126,10 @@ class Replenishment:
             room = np.maximum(shelf.room(before, first, last), need)
             usual = self._usual_waste(before[end] - before[first], before[last + 1] - before[first])
             batches = self._batches_that_pay(need, room, usual, batches)
+        if self.firm is not None:  # what has been promised is set aside first, and bought even at a loss
+            firm = np.broadcast_to(self.firm[..., None].astype(np.float32), (*self.firm.shape, need.shape[1]))
+            short = shelf.copy().trade(firm, range(first, min(end, len(firm))))[0]
+            batches = np.maximum(batches, self._batches_to_cover(short, HIGHEST_RATIO))
         return np.round(batches * group.batch, 9)
 
     def _batches_to_cover(self, need: np.ndarray, share: float) -> np.ndarray:

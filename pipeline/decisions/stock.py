@@ -3,22 +3,27 @@
 import pandas as pd
 
 from pipeline.data.findings import listing
+from pipeline.decisions.goods import Goods
 
 _ITEM = ["store", "product"]
 
 
 def lots_at(
-    stock: pd.DataFrame | None, terms: pd.DataFrame, stores: pd.Series, cutoff: pd.Timestamp, is_latest: bool
+    stock: pd.DataFrame | None, goods: Goods, stores: pd.Series, cutoff: pd.Timestamp, is_latest: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """The ids, the `quantity`, and the `first` and `last` day on sale, where 0 follows the cutoff; and warnings.
 
     A count dated after the cutoff is used only if the cutoff `is_latest`, since it would tell of later sales.
     """
     if stock is None:
-        stock = pd.DataFrame(columns=_ITEM, dtype="str").assign(
-            quantity=0.0, date=cutoff, expires=cutoff, arrives=cutoff
-        )
-    stock, day = stock[stock["product"].isin(terms.index)], pd.Timedelta(days=1)
+        days = dict.fromkeys(("date", "expires", "arrives"), cutoff)
+        stock = pd.DataFrame(columns=_ITEM, dtype="str").assign(quantity=0.0, on_order=False, **days)
+    terms, day = goods.terms, pd.Timedelta(days=1)
+    stock = stock.assign(product=stock["product"].replace("", goods.sole_product))
+    stock = stock[stock["product"].isin(terms.index)]
+    undated, lead = stock["on_order"] & stock["arrives"].isna(), stock["product"].map(terms["lead_time"]).astype(int)
+    latest_arrival = stock["date"].fillna(cutoff).clip(upper=cutoff) + lead.clip(lower=1) * day
+    stock = stock.assign(arrives=stock["arrives"].mask(undated, latest_arrival))
     later = (stock["date"] > cutoff) & (not is_latest)
     rows = _latest_counts(_in_each_store(stock[~later], stores), cutoff)
     counted, life = rows["date"].fillna(cutoff).clip(upper=cutoff), rows["product"].map(terms["shelf_life"]).astype(int)
@@ -38,9 +43,8 @@ def lots_at(
         "these have expired, and do not count": rows[some & (lots["last"] < 0)],
         "these should have arrived by the cutoff, and count as in stock. Delete their rows if your count includes "
         "them": rows[some & (rows["arrives"] <= cutoff) & ~(rows["arrives"] <= rows["date"])],
-        "these have no shelf_life in products, and are taken to keep for one day. Give them one": rows[
-            ~rows["product"].map(terms["has_shelf_life"]).astype(bool)
-        ],
+        "these are on order without a day of arrival, and are expected a whole lead time after the count. Give the day "
+        "under arrives": stock[undated],
         "none is listed for these, so their purchases start from an empty shelf. Add their rows, with 0 if that is "
         "right": terms[terms["stocked"] & ~terms.index.isin(stock["product"])].reset_index(names="product"),
     }

@@ -72,8 +72,8 @@ def assess(
         _champion(tables, settings, found, versions, today),
         _sales(tables, settings, today),
         _forecast(tables, store, today),
-        _coverage(tables, settings, store),
-        _adjustments(tables, settings, store),
+        coverage := _coverage(tables, settings, store),
+        _adjustments(tables, settings, store, bool(coverage.attention)),
     ]
     # The other kinds of incident are found afresh above, as they may have been mended since the last run.
     past = [f"{item.since:%F}: {item.problem}" for item in incidents if item.kind in ("failure", "model")]
@@ -132,9 +132,9 @@ def _coverage(tables: AnyTables | None, settings: Settings, store: ForecastStore
     return Status({"Coverage": fact}, [drift.describe(str(settings.name))] if drift else [])
 
 
-def _adjustments(tables: AnyTables | None, settings: Settings, store: ForecastStore) -> Status:
+def _adjustments(tables: AnyTables | None, settings: Settings, store: ForecastStore, drifting: bool) -> Status:
     record = tables and adjustment_record(store, build_panel(tables, settings), tables.adjustments, settings)
-    return Status({"Adjustments": record.summary}, record.warnings) if record else Status({}, [])
+    return Status({"Adjustments": record.summary}, record.warnings(drifting)) if record else Status({}, [])
 
 
 def _dated(day: pd.Timestamp, today: pd.Timestamp) -> str:

@@ -10,15 +10,17 @@ from pipeline.reporting import wording
 from pipeline.reporting.selection import Selection
 
 _DAYS_SHOWN = 7
+_RISKY = 0.25  # a chance of running out that must not pass for having enough
 
 
 @dataclass(frozen=True)
 class ShoppingList:
-    """Each good stands once, under the first day on which some is to be ordered, or else among the `enough`."""
+    """Each good stands once, under the first day on which some is to be ordered, or else in one of the two lists."""
 
     store: str
     orders: dict[pd.Timestamp, list[dict[str, Any]]]
     enough: list[str]
+    unprofitable: list[str]  # likely to run out, but a case would not pay
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,9 @@ def shopping_lists(selection: Selection, goods: Goods) -> list[ShoppingList]:
         due = own.assign(early=early)[own["quantity"] > 0].drop_duplicates("product")
         due = due.sort_values("name", key=lambda names: names.map(wording.natural_order))
         orders = {day: lines.to_dict("records") for day, lines in due.groupby("order_on")}
-        enough = own.loc[~own["product"].isin(due["product"]), "name"].unique()
-        lists.append(ShoppingList(store, orders, sorted(enough, key=wording.natural_order)))
+        risk = own[~own["product"].isin(due["product"])].groupby("name")["chance_of_running_out"].max()
+        rest = (sorted(risk.index[chosen], key=wording.natural_order) for chosen in (risk < _RISKY, risk >= _RISKY))
+        lists.append(ShoppingList(store, orders, *rest))
     return lists
 
 

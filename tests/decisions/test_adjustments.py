@@ -83,6 +83,10 @@ def test_the_monitor_judges_adjustments_as_they_were_issued(catered, model, quic
     assert record.errors["days"].to_dict() == {"catering": 1, "rain": 4}
     assert record.errors.loc["catering", "model"] == pytest.approx(200, abs=20)
     assert record.errors.loc["catering", "adjusted"] < 20
-    assert sorted(line.split(" on ")[0] for line in record.lines()) == ["catering: helped", "rain: did harm"]
-    assert record.deleted == ["rain"]
+    assert sorted(line.split(". ")[0] for line in record.lines()) == ["catering: helped", "rain: did harm"]
+    assert record.warnings(drifting=True) == []  # deleting a wrong row is right
+    (blame,) = replace(record, gone=[]).warnings(drifting=True)
+    assert "did harm" in blame and blame.endswith("'rain'.")
+    (lost,) = adjustment_record(store, build_panel(catered, quick), wrong, quick).warnings(drifting=False)
+    assert lost.endswith("Put the rows back: 'catering'.")
     assert adjustment_record(ForecastStore(tmp_path / "none"), build_panel(catered, quick), None, quick) is None

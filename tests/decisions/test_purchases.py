@@ -111,6 +111,7 @@ def test_a_short_horizon_is_refused_with_the_one_that_is_needed():
         ("product,quantity,date\nmilk,130,2024-03-07\n", CUTOFF, "stale: they were counted as early as 2024-03-07", 36),
         ("product,quantity,date\nmilk,130,2024-03-10\n", CUTOFF - pd.Timedelta(days=1), "dated after the cutoff", 59),
         ("product,quantity,expires\nmilk,130,2024-03-10\n", CUTOFF, "have expired", 59),
+        ("Item,On hand,On order\nmilk,70,60\n", CUTOFF, "on order without a day of arrival", 36),
         ("product,quantity\ncream,130\n", CUTOFF, "start from an empty shelf", 59),
     ],
 )
@@ -190,3 +191,22 @@ def test_the_files_do_not_depend_on_the_parts(stores, tmp_path):
         write_whole_table(tables, Scratch().keep, tmp_path / "whole.csv")
         write_whole_table(parts.supplies.files[name], Scratch().keep, tmp_path / "parts.csv")
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "whole.csv"), pd.read_csv(tmp_path / "parts.csv"))
+
+
+def test_an_ingredients_own_price_does_not_keep_it_from_being_bought():
+    products = "product,price,cost,shelf_life\nroll,1,0.3,\ntart,3,1,\nflour,0,0.9,90\n"
+    rows = purchases(sold=("roll", "tart"), products=products, recipes=RECIPES).query("product == 'flour'")
+    assert rows["quantity"].iloc[0] == 8
+
+
+def test_a_firm_order_is_filled_even_where_its_last_batch_does_not_pay():
+    products = "product,price,cost,batch_size,shelf_life\nroll,0.5,0.4,1000,\ntart,5,4,1000,2\n"
+    output = plan(("roll", "tart"), products=products, adjustments="date,amount\n2024-03-15,70\n")
+    bought = joined(output.supplies.purchases).query("quantity > 0")
+    assert bought[["product", "quantity"]].to_numpy().tolist() == [["roll", 1000], ["tart", 1000]]
+    assert set(bought["arrives"].dt.day) == {15}
+
+
+def test_stores_without_products_need_name_none_in_their_stock():
+    rows = purchases(sold=(), stores=("a", "b"), stock="store,quantity\na,130\n", **MILK)
+    assert rows.groupby("store")["quantity"].first().tolist() == pytest.approx([36, 59], abs=1)

@@ -27,7 +27,7 @@ def test_scores_are_published_and_a_slump_raises_the_documented_event(
         ForecastStore.at(home, "shop").keep(model.predict(tables, day), day, Origin(1, ""), adjustments)
     calm = bandcast("monitor", shop)
     assert "Over 7 day(s) up to 2023-08-29" in calm.out and "drifted" not in calm.err
-    assert "wedding: did harm on 1 day(s)" in calm.out and "no longer in the table" in calm.err
+    assert "wedding: did harm. Over 1 adjusted" in calm.out
 
     sales.loc[sales["date"] >= "2023-08-25", "sales"] //= 4
     assert "drifted" in bandcast("monitor", write_shop(shop, sales)).err

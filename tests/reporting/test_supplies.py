@@ -12,7 +12,7 @@ def shop(written, make_sales):
     recipes = pd.DataFrame(
         {"product": "roll", "ingredient": ["flour", MARKUP], "quantity": [0.05, 2], "unit": ["kg", "g"]}
     )
-    stock = pd.DataFrame({"store": "north", "product": ["flour", "pretzel"], "quantity": [500.0, 0]})
+    stock = pd.DataFrame({"store": "north", "product": ["flour", "pretzel"], "quantity": [500.0, 0], "on_order": False})
     stock = stock.assign(**dict.fromkeys(["date", "expires", "arrives"], pd.NaT))
     days = {"start": pd.Timestamp("2023-08-30"), "end": FRIDAY}
     adjustments = pd.DataFrame(

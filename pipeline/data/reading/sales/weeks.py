@@ -31,7 +31,7 @@ def days_into_rows(sheet: Sheet) -> Sheet:
     (dates,) = sheet.stamps(week)
     for heading in filter(TOTAL.match, others):
         totals.check_rows(sheet, list(weekdays), heading)
-    on_last_day = (dates.dt.weekday == list(weekdays.values())[-1]).mean() > 0.5
+    on_last_day = (dates.dt.day_of_week == list(weekdays.values())[-1]).mean() > 0.5
     sign = -1 if not _STARTS.search(week) and (_ENDS.search(week) or on_last_day) else 1
     labels = [
         name
@@ -40,7 +40,7 @@ def days_into_rows(sheet: Sheet) -> Sheet:
     ]
     days = []
     for heading, weekday in weekdays.items():
-        offset = pd.to_timedelta(sign * (sign * (weekday - dates.dt.weekday) % 7), unit="D")
+        offset = pd.to_timedelta(sign * (sign * (weekday - dates.dt.day_of_week) % 7), unit="D")
         day = {week: (dates + offset).dt.strftime("%Y-%m-%d"), "sales": sheet.cells[heading].astype(object)}
         days.append(sheet.cells[labels].assign(**day)[~is_blank(sheet.cells[heading]) & dates.notna().to_numpy()])
     if (cells := pd.concat(days).sort_index(kind="stable")).empty:

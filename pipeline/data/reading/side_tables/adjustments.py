@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.data.findings import Finding, listing
 from pipeline.data.reading.header import data_rows, require
 from pipeline.data.reading.headings import assign_roles
 from pipeline.data.reading.repeats import described
@@ -24,17 +25,25 @@ def read_adjustments(sheet: Sheet, sold: Sold) -> pd.DataFrame:
         require(sheet, roles, "amount")
     sheet = data_rows(sheet, roles["start"], dated=True)
     further_columns(sheet, roles, lambda heading: False)
-    days, misdated = optional_days(sheet, roles, "start", "end")
+    if unused := [
+        heading for heading in sheet.headings if heading not in roles.values() and not sheet.is_empty(heading)
+    ]:
+        message = "are not used, so each row applies as its other cells say. Make sure of those, and delete these."
+        sheet.log.warnings.append(Finding(sheet.name, f"the columns {listing(unused)} {message}"))
+    days, unread = optional_days(sheet, roles, "start", "end")
     rows = optional_labels(sheet, roles, "store", "product", "reason")
     rows = rows.assign(start=days["start"], end=days["end"].fillna(days["start"]), **_sizes(sheet, roles))
     faults = {
-        "rows without a date were left out. Fill it in.": rows["start"].isna() & ~misdated,
+        "rows without usable dates were left out. Fill them in.": rows["start"].isna() | unread["end"],
         "spans that end before they start were left out. Correct the dates.": rows["end"] < rows["start"],
         "rows without a usable amount or factor were left out.": rows[["amount", "factor"]].isna().all(axis=1),
     }
     for message, wrong in faults.items():
         sheet.log.warn(described(rows.loc[wrong, ["start", "reason"]]), message)
-    usable = ~misdated & ~np.any(list(faults.values()), axis=0)
+    usable = ~np.any(list(faults.values()), axis=0)
+    open_ended = usable & days["end"].isna() & rows["factor"].notna() & ("end" in roles)
+    message = "a factor without an end counts for one day only. Give its last day, even if that is a guess."
+    sheet.log.warn(described(rows.loc[open_ended, ["start", "reason"]]), message)
     return rows[usable].fillna({"amount": 0.0, "factor": 1.0, "reason": "adjustment"})
 
 

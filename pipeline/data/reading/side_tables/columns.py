@@ -38,12 +38,11 @@ def optional_labels(sheet: Sheet, roles: dict[str, str], *wanted: str) -> pd.Dat
     return pd.DataFrame(columns, sheet.cells.index).reindex(columns=wanted).astype("str")
 
 
-def optional_days(sheet: Sheet, roles: dict[str, str], *wanted: str) -> tuple[dict[str, pd.Series], pd.Series]:
-    """The same for days, and the rows in which a cell holds something that is no day."""
-    days = dict.fromkeys(wanted, pd.Series(pd.NaT, sheet.cells.index, "datetime64[us]"))
+def optional_days(sheet: Sheet, roles: dict[str, str], *wanted: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same for days, and which cells hold something that is no day."""
+    days = pd.DataFrame(pd.NaT, sheet.cells.index, list(wanted), "datetime64[us]")
+    unread = pd.DataFrame(False, sheet.cells.index, list(wanted))
     given = [role for role in wanted if role in roles and not sheet.is_empty(roles[role])]
-    unread = pd.Series(False, sheet.cells.index)
     for role, stamps in zip(given, given and sheet.stamps(*map(roles.__getitem__, given), gaps=True), strict=True):
-        days[role] = stamps.dt.normalize()
-        unread |= stamps.isna() & ~is_missing(sheet.texts(roles[role]))
+        days[role], unread[role] = stamps.dt.normalize(), stamps.isna() & ~is_missing(sheet.texts(roles[role]))
     return days, unread

@@ -15,7 +15,8 @@ from pipeline.data.reading.repeats import described, warn_of_like_names
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.columns import further_columns
 from pipeline.data.reading.side_tables.keys import Sold, matched_ids
-from pipeline.data.reading.side_tables.supply_terms import read_days, read_weekdays
+from pipeline.data.reading.side_tables.supply_terms import read_days, read_weekdays, with_order_days
+from pipeline.data.reading.side_tables.units import split_units
 from pipeline.data.reading.side_tables.vocabularies import CODE, DESCRIPTION, PRODUCT_NAME, SIDE_TABLES
 from pipeline.data.regions import find_region
 from pipeline.data.tables import RANGES
@@ -36,17 +37,21 @@ def read_entities(key: str, sheet: Sheet, sold: Sold) -> pd.DataFrame:
         unwanted.append(roles.pop("name"))
     sheet = data_rows(sheet, roles[key], dated=False)
     attributes = further_columns(sheet, roles, lambda heading: heading not in unwanted and not sheet.is_empty(heading))
+    units = {}
+    if "batch_size" in roles:
+        sheet, units["batch_unit"] = split_units(sheet, roles["batch_size"])
     readers: dict[str, Callable[[str], pd.Series]] = {
         **{role: partial(_amounts, sheet, role) for role in RANGES},
         **{role: partial(read_days, sheet, role) for role in ("shelf_life", "lead_time")},
-        "order_days": partial(read_weekdays, sheet),
+        **dict.fromkeys(("order_days", "delivery_days"), partial(read_weekdays, sheet)),
         **dict.fromkeys(("opens", "closes"), sheet.times),
         **dict.fromkeys(("country", "subdivision"), partial(_region, sheet)),
     }
     values = {role: readers.get(role, sheet.labels)(heading) for role, heading in roles.items()}
     if ids is not None:
         values[key] = values[key].astype("str").mask(values[key].notna(), ids).astype("category")
-    rows = pd.DataFrame(values | {name: _attribute(sheet, heading) for name, heading in attributes.items()})
+    rows = pd.DataFrame(values | {name: _attribute(sheet, heading) for name, heading in attributes.items()} | units)
+    rows = with_order_days(rows)
     for _, column in rows.select_dtypes("category").items():
         warn_of_like_names(column, sheet.name, sheet.log)
     sheet.log.warn(described(rows[rows[key].isna()]), f"rows without a {key} were left out. Fill it in.", roles[key])

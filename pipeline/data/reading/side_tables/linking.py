@@ -5,10 +5,11 @@ import pandas as pd
 from pipeline.data.reading.log import Log
 from pipeline.data.reading.repeats import described
 from pipeline.data.reading.side_tables.keys import Sold, respelt
-from pipeline.data.reading.side_tables.recipes import check_recipes
-from pipeline.data.reading.side_tables.units import CASE, conversion
+from pipeline.data.reading.side_tables.own_units import in_own_units
+from pipeline.data.reading.side_tables.recipes import checked_recipes
 
-_LOT = ["store", "product", "date", "expires", "arrives"]
+_IF_NEW = "Check the spelling. If it is new, give it a row with empty sales on a coming day."
+_LOT = ["store", "product", "date", "expires", "arrives", "on_order"]
 
 
 def linked(tables: dict[str, pd.DataFrame], sold: Sold, log: Log) -> dict[str, pd.DataFrame]:
@@ -21,17 +22,17 @@ def linked(tables: dict[str, pd.DataFrame], sold: Sold, log: Log) -> dict[str, p
         names = names.append(pd.Index(tables["recipes"]["ingredient"])).unique()
     if "stock" in tables:
         stock = tables["stock"].assign(product=respelt(tables["stock"]["product"], names))
-        tables["stock"] = _stock(_in_own_units(stock, tables, log), tables.get("recipes"), sold, log)
+        tables["stock"] = _stock(stock, tables.get("recipes"), sold, log)
     if "adjustments" in tables:
         tables["adjustments"] = _adjustments(tables["adjustments"], sold, log)
-    return tables
+    return in_own_units(tables, sold.ids("product"), log)
 
 
 def _recipes(rows: pd.DataFrame, names: pd.Index, sold: Sold, log: Log) -> pd.DataFrame:
     written = respelt(pd.concat([rows["ingredient"], rows["product"]]), names).to_numpy()
     rows = rows.assign(ingredient=written[: len(rows)], product=written[len(rows) :])
     rows = rows.astype({"ingredient": "str", "product": "str"})
-    check_recipes(rows, log)
+    rows = checked_recipes(rows, log)
     again = rows.duplicated(["product", "ingredient"])
     message = "an ingredient stands twice in one recipe, and was added up. Delete the row if it is a repeat."
     log.warn(described(rows.loc[again, ["product", "ingredient"]]), message)
@@ -40,20 +41,6 @@ def _recipes(rows: pd.DataFrame, names: pd.Index, sold: Sold, log: Log) -> pd.Da
         message = "recipes are for something that is neither sold nor used in a recipe. Check the spelling."
         log.warn(rows["product"][unused], message)
     return rows
-
-
-def _in_own_units(stock: pd.DataFrame, tables: dict[str, pd.DataFrame], log: Log) -> pd.DataFrame:
-    """An ingredient's unit is that of its recipes. A case holds `batch_size` units."""
-    recipes = tables.get("recipes", pd.DataFrame(columns=["ingredient", "unit"])).groupby("ingredient")["unit"].first()
-    products = tables.get("products", pd.DataFrame()).reindex(columns=["product", "batch_size"]).set_index("product")
-    wanted, sizes = stock["product"].map(recipes), stock["product"].map(products["batch_size"]).astype(float)
-    wanted = wanted.astype("str").fillna(stock["unit"].mask(stock["unit"] == CASE, "pcs"))
-    pairs = zip(stock["unit"].fillna(wanted).fillna(""), wanted.fillna(""), strict=True)
-    factor = pd.Series([conversion(*pair) for pair in pairs], stock.index, float)
-    factor = factor.mask(factor.isna() & (stock["unit"] == CASE), sizes)
-    shown = (stock["product"] + " in " + stock["unit"] + ", but used in " + wanted)[factor.isna()]
-    log.error(shown, "units do not agree. Count it in the unit that it is used in, or give its case as batch_size.")
-    return stock.assign(quantity=stock["quantity"] * factor).drop(columns="unit")
 
 
 def _stock(rows: pd.DataFrame, recipes: pd.DataFrame | None, sold: Sold, log: Log) -> pd.DataFrame:
@@ -66,7 +53,7 @@ def _stock(rows: pd.DataFrame, recipes: pd.DataFrame | None, sold: Sold, log: Lo
         log.warn(rows["product"][rows["store"].isna()], message)
     if len(products := sold.ids("product")):
         unknown = ~rows["product"].isin([*products, *(() if recipes is None else recipes["ingredient"])])
-        message = "these are neither sold nor an ingredient, and do not count. Check the spelling."
+        message = f"these are neither sold nor an ingredient, and do not count. {_IF_NEW}"
         log.warn(rows["product"][unknown], message)
     return rows
 
@@ -89,6 +76,6 @@ def _with_known_ids(rows: pd.DataFrame, key: str, sold: Sold, log: Log) -> pd.Da
     """The id is left empty if the sales have none."""
     ids = sold.ids(key)
     written = respelt(rows[key], ids).mask([ids.empty] * len(rows))
-    message = f"rows name a {key} that has no sales, and do not count. Check the spelling."
+    message = f"rows name a {key} that has no sales, and do not count. {_IF_NEW}"
     log.warn(written[written.notna() & ~written.isin(ids)], message)
     return rows.assign(**{key: written})

@@ -13,7 +13,7 @@ from pipeline.data.reading.repeats import described
 from pipeline.data.reading.sheet import Sheet
 from pipeline.data.reading.side_tables.columns import further_columns, optional_labels
 from pipeline.data.reading.side_tables.keys import Sold
-from pipeline.data.reading.side_tables.units import conversion, read_quantities
+from pipeline.data.reading.side_tables.units import conversions, read_quantities
 from pipeline.data.reading.side_tables.vocabularies import SIDE_TABLES
 
 _MOST_REDUCED = 20  # a stock boils down, but nothing takes this many times its own weight
@@ -32,17 +32,22 @@ def read_recipes(sheet: Sheet, sold: Sold) -> pd.DataFrame:
     if not sheet.unordered:  # a recipe's name often stands on its first line only
         rows["product"] = rows["product"].ffill()
     if "yield" in roles:
-        stated = read_quantities(sheet, roles["yield"], None)[0]
-        made = stated.fillna(stated.groupby(rows["product"]).transform("first")).fillna(1)
-        rows["quantity"] /= made.where(made > 0)
+        made, rows["yield_unit"] = (
+            stated.fillna(stated.groupby(rows["product"]).transform("first"))
+            for stated in read_quantities(sheet, roles["yield"], None)
+        )
+        rows["quantity"] /= made.fillna(1).mask(made == 0)
     incomplete = rows[["product", "ingredient", "quantity"]].isna().any(axis=1)
     message = "rows without a product, an ingredient and a usable quantity were left out. Complete them."
     sheet.log.warn(described(rows.loc[incomplete & ~is_title, ["product", "ingredient"]]), message)
     return rows[~incomplete]
 
 
-def check_recipes(rows: pd.DataFrame, log: Log) -> None:
-    """These are errors, since leaving a row out would give a list that looks complete and is wrong."""
+def checked_recipes(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Each is then for one of the unit in which other recipes use it.
+
+    Faults are errors, since leaving a row out would give a list that looks complete and is wrong.
+    """
     _check_cycles(rows, log)
     stated = rows[rows["unit"].notna()]
     first = stated.assign(place=stated.index).groupby("ingredient")[["unit", "place"]].transform("first")
@@ -55,8 +60,15 @@ def check_recipes(rows: pd.DataFrame, log: Log) -> None:
     message = "units do not agree. Give each ingredient one unit in all recipes."
     log.error(pd.Series(shown, rows.index[other], object), message)
 
-    nested = stated.assign(made_in=stated["product"].map(units)).dropna(subset="made_in")
-    sizes = [conversion(unit, made_in) for unit, made_in in nested[["unit", "made_in"]].itertuples(index=False)]
+    made_in = rows["product"].map(units).astype("str")
+    if "yield_unit" in rows:
+        yielded = rows["yield_unit"].mask(made_in.isna() | rows["yield_unit"].isna(), made_in)
+        factor = conversions(yielded, made_in)
+        unlike = (rows["product"] + " yields " + yielded + ", but is used in " + made_in)[factor.isna()]
+        log.error(unlike, "units do not agree. Give the yield in the unit that the other recipes use.")
+        rows = rows.assign(quantity=rows["quantity"] / factor).drop(columns="yield_unit")
+    nested = rows.assign(made_in=made_in).dropna(subset=["unit", "made_in"])
+    sizes = conversions(nested["unit"], nested["made_in"])
     absurd = nested[(nested["quantity"] * sizes > _MOST_REDUCED) & (nested["made_in"] != "pcs")]
     shown = [f"1 {row.made_in} of {row.product} would take {row.quantity:g} {row.unit}" for row in absurd.itertuples()]
     message = (
@@ -64,6 +76,7 @@ def check_recipes(rows: pd.DataFrame, log: Log) -> None:
         "say in a column yield how many of that unit they make."
     )
     log.error(pd.Series(shown, absurd.index, object), message)
+    return rows
 
 
 def _check_cycles(rows: pd.DataFrame, log: Log) -> None:

@@ -17,19 +17,27 @@ def read_stock(sheet: Sheet, sold: Sold) -> pd.DataFrame:
     named = next(iter(candidates(sheet.headings, vocabulary["product"])), None)
     heading, ids = matched_ids(sheet, "product", named, sold) or (named, None)
     roles = assign_roles(sheet.headings, vocabulary, {"product": heading} if heading else {})
-    require(sheet, roles, "product")
+    if len(sold.ids("product")):
+        require(sheet, roles, "product")
     require(sheet, roles, "quantity")
-    sheet = data_rows(sheet, roles["product"], dated=False)
+    sheet = data_rows(sheet, roles.get("product", roles["quantity"]), dated=False)
     further_columns(sheet, roles, lambda heading: False)
-    quantity, unit = read_quantities(sheet, roles["quantity"], roles.get("unit"))
-    days, misdated = optional_days(sheet, roles, "date", "expires", "arrives")
-    rows = optional_labels(sheet, roles, "store", "product").assign(quantity=quantity, unit=unit, **days)
+    days, unread = optional_days(sheet, roles, "date", "expires", "arrives")
+    rows = optional_labels(sheet, roles, "store", "product").assign(**days, on_order=unread["arrives"])
     if ids is not None:
         rows["product"] = rows["product"].mask(rows["product"].notna(), ids)
+    if "product" not in roles:
+        rows["product"] = ""
     for wrong, message in (
         (rows["product"].isna(), "rows without a product were left out. Fill it in."),
         (sheet.texts(roles["quantity"]) == "", "rows without a quantity count as no stock. Write the count, or 0."),
         (rows["expires"] < rows["arrives"], "goods that expire before they arrive do not count. Correct the dates."),
     ):
         sheet.log.warn(described(rows.loc[wrong, ["store", "product"]]), message)
-    return rows[rows["quantity"].notna() & ~misdated]
+    rows["quantity"], rows["unit"] = read_quantities(sheet, roles["quantity"], roles.get("unit"))
+    if "on_order" in roles:  # the row's arrival is then that of the order, and its expiry that of the stock
+        quantity, unit = read_quantities(sheet, roles["on_order"], roles.get("unit"))
+        never = pd.Series(pd.NaT, rows.index, "datetime64[us]")
+        ordered = rows.assign(quantity=quantity, unit=unit, expires=never, on_order=True)
+        rows = pd.concat([rows.assign(arrives=never, on_order=False), ordered[quantity > 0]])
+    return rows[rows["quantity"].notna()]

@@ -76,6 +76,7 @@ SIDE_TABLES: dict[str, Vocabulary] = {
             "lead_time lead_time_days lead_time_in_days lead_days delivery_time lieferzeit vorlaufzeit délai "
             "délai_de_livraison plazo_de_entrega tempo_di_consegna prazo_de_entrega levertijd leveranstid czas_dostawy"
         ),
+        "delivery_days": spellings_of("delivery_days delivery_day liefertage jours_de_livraison días_de_entrega"),
         "order_days": spellings_of(
             "order_days order_day ordering_days bestelltage bestelltag jours_de_commande días_de_pedido "
             "giorni_d_ordine dias_de_pedido besteldagen beställningsdagar"
@@ -134,6 +135,7 @@ SIDE_TABLES["stock"] = {
     )
     + _QUANTITY
     + spellings_of("count units available amount"),
+    "on_order": spellings_of("on_order ordered incoming in_transit quantity_on_order qty_on_order bestellt commandé"),
     "unit": _UNIT,
     "expires": spellings_of(
         "expires expires_on expires_at expiry expiry_date expiration expiration_date best_before use_by sell_by mhd "
@@ -154,7 +156,11 @@ SIDE_TABLES["recipes"] = {
     "yield": spellings_of("yield makes portions ergibt ausbeute rendement rendimiento resa opbrengst"),
 }
 SIDE_TABLES["adjustments"] = {
-    **{role: SIDE_TABLES["calendar"][role] for role in ("start", "end", "store")},
+    "start": spellings_of(
+        "delivery_date pickup_date event_date due_date lieferdatum date_de_livraison fecha_de_entrega"
+    )
+    + SIDE_TABLES["calendar"]["start"],
+    **{role: SIDE_TABLES["calendar"][role] for role in ("end", "store")},
     "product": _PRODUCT,
     "amount": (*spellings_of("amount extra add change units"), *_QUANTITY),
     "factor": spellings_of("factor multiplier faktor facteur coefficient fattore fator"),

@@ -50,6 +50,8 @@ _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
 def split_stamps(texts: pd.Series) -> pd.DataFrame:
     """Each text's `day` (still text), its `hours` (0 without a time, NaN with a bad one), and whether it is `utc`."""
+    if texts.str.fullmatch(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}").all():  # bare days, as most files have
+        return pd.DataFrame({"day": texts.astype("str").array, "hours": 0.0, "utc": False})
     texts = texts.str.replace(r"^(\d{8})T?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5", regex=True)
     epoch = texts.str.fullmatch(r"1\d{9}(\d{3})?")
     if epoch.any():

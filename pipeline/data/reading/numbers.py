@@ -24,6 +24,8 @@ def readings(texts: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     if pc.all(pc.match_substring_regex(array, r"^\d{0,15}$")).as_py():  # plain counts, as a wide sheet has thousands
         counts = np.array(pc.if_else(pc.equal(array, ""), "nan", array).cast(pa.float64()))
         return counts, counts
+    if not pc.any(pc.match_substring_regex(array, r"\pN")).as_py():  # names, which have no digit
+        return np.full(len(texts), np.nan), np.full(len(texts), np.nan)
     factor = np.ones(len(texts))
     if not texts.str.fullmatch(r"[\d.,]*").all():
         texts = texts.str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)

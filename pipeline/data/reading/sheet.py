@@ -270,8 +270,17 @@ class Sheet:
         return self.pooled(("proofs beside", heading), proven, proven_mark)
 
     def _texts(self, heading: str) -> tuple[np.ndarray, pd.Series]:
+        if found := self._known_texts.get(heading):
+            return found
         codes, texts = distinct(self.cells[heading])
-        return codes, tidy(texts, "NFKC")
+        found = codes, tidy(texts, "NFKC")
+        if len(codes) <= _SAMPLE:  # a sample is asked many questions, and a large sheet's answers would fill the memory
+            self._known_texts[heading] = found
+        return found
+
+    @cached_property
+    def _known_texts(self) -> dict[str, tuple[np.ndarray, pd.Series]]:
+        return {}
 
     def _shown(self, heading: str, rows: np.ndarray) -> pd.Series:
         return self.cells[heading][rows] if rows.any() else self.cells[heading].iloc[:0]

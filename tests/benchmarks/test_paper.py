@@ -13,7 +13,9 @@ def test_the_recipe_adds_nothing():
     assert recipe.features.weight("context") == recipe.features.weight("last_year") == 0
 
 
-def test_the_study_runs_and_draws_its_forecasts(folder, measure, tmp_path):
+def test_the_study_runs_and_draws_its_forecasts(folder, measure, tmp_path, monkeypatch):
+    left_out = {("joint", 1, 75), *(("separate", 1, level) for level in (70, 75, 80))}  # not drawn, and like others
+    monkeypatch.setattr(paper, "_RUNS", [run for run in paper._RUNS if run not in left_out])
     tiny = ["--set=training.epochs=2", "--set=backtest.days=8"]
     runs = list(measure(paper.main, folder, "--seeds", 0, "--figures", tmp_path, *tiny).values())
     assert {run["rows"] for run in runs[:-1]} == {4 * 8}

@@ -1,11 +1,13 @@
 """What a release stored opens whole, and gives the forecasts that it gave then."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from pipeline import api
+from pipeline.decisions.adjusting import adjusted
 from pipeline.model.storage import load_calibration
 from pipeline.store.forecasts import ForecastStore
 
@@ -53,6 +55,13 @@ def backtest_of():
         return results[content]
 
     return run
+
+
+def test_a_forecast_opens_with_the_adjustments_that_it_was_issued_with():
+    store, cutoff = ForecastStore(Path(__file__).with_name("0.2.0")), pd.Timestamp("2024-03-10")
+    rows = adjusted(store.read(cutoff), store.adjustments_at(cutoff))
+    assert rows["adjustment"].tolist() == ["road works", "catering; road works", "road works"]
+    assert (rows["median"] - 0.7 * rows["model_median"]).tolist() == pytest.approx([0, 200, 0], abs=0.001)
 
 
 def test_metrics_keep_every_key_and_the_backtest_every_column(release, backtest_of):

@@ -1,5 +1,7 @@
 """Each product's shelf life, lead time and order days, with their defaults."""
 
+from functools import cache
+
 import pandas as pd
 
 from pipeline.data.tables import SUPPLY_TERMS, WEEKDAY_NAMES
@@ -23,6 +25,7 @@ def weekdays_of(order_days: str) -> list[int]:
     return [WEEKDAY_NAMES.index(name) for name in order_days.split()]
 
 
+@cache
 def longest_cycle(order_days: str) -> int:
     """The most days from one order to the next."""
     days = weekdays_of(order_days)

@@ -79,9 +79,7 @@ def check_purchases(tables: AnyTables, panel: SeriesIndex, settings: Settings) -
 
 def check_horizon(terms: pd.DataFrame, horizon: int) -> None:
     """An order has to last until the delivery after it, so the forecast must reach that far."""
-    needed = terms["lead_time"] + terms["order_days"].map(
-        {days: longest_cycle(days) for days in {*terms["order_days"]}}
-    )
+    needed = terms["lead_time"] + terms["order_days"].map(longest_cycle)
     if (most := needed.max()) > horizon:
         worst, others = terms.loc[needed.idxmax()], int((needed > horizon).sum()) - 1
         remedy = f"Set horizon={most} or more, and train again if the model looks less far ahead."
@@ -95,7 +93,7 @@ def check_horizon(terms: pd.DataFrame, horizon: int) -> None:
 
 
 def terms_warnings(terms: pd.DataFrame) -> list[str]:
-    cycle = terms["order_days"].map({days: longest_cycle(days) for days in {*terms["order_days"]}})
+    cycle = terms["order_days"].map(longest_cycle)
     cases = {
         f"have neither prices nor a service level, and are bought to last in {USUAL_SERVICE_LEVEL:.0%} of cases. "
         "Set orders.service_level to choose": terms["aimless"],

@@ -53,7 +53,7 @@ class Purchasing:
             return None
         check_horizon(goods.terms, horizon)
         cutoff = panel.cutoff
-        lots, doubts = lots_at(tables.stock, goods, panel.stores["store"], cutoff, cutoff >= tables.last_sale)
+        lots, doubts = lots_at(tables.stock, goods, panel.stores["store"], cutoff, tables.last_sale)
         warnings = [*doubts, *terms_warnings(goods.terms)]
         return cls(goods, lots, settings, dependence, cutoff, horizon, panel.keys, shared_stores(panel), warnings)
 

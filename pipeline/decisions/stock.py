@@ -9,11 +9,11 @@ _ITEM = ["store", "product"]
 
 
 def lots_at(
-    stock: pd.DataFrame | None, goods: Goods, stores: pd.Series, cutoff: pd.Timestamp, is_latest: bool
+    stock: pd.DataFrame | None, goods: Goods, stores: pd.Series, cutoff: pd.Timestamp, last_sale: pd.Timestamp
 ) -> tuple[pd.DataFrame, list[str]]:
     """The ids, the `quantity`, and the `first` and `last` day on sale, where 0 follows the cutoff; and warnings.
 
-    A count dated after the cutoff is used only if the cutoff `is_latest`, since it would tell of later sales.
+    A count dated after the cutoff is used only if there are no later sales, since it would tell of them.
     """
     if stock is None:
         days = dict.fromkeys(("date", "expires", "arrives"), cutoff)
@@ -24,7 +24,7 @@ def lots_at(
     undated, lead = stock["on_order"] & stock["arrives"].isna(), stock["product"].map(terms["lead_time"]).astype(int)
     latest_arrival = stock["date"].fillna(cutoff).clip(upper=cutoff) + lead.clip(lower=1) * day
     stock = stock.assign(arrives=stock["arrives"].mask(undated, latest_arrival))
-    later = (stock["date"] > cutoff) & (not is_latest)
+    later = (stock["date"] > cutoff) & (cutoff < last_sale)
     rows = _latest_counts(_in_each_store(stock[~later], stores), cutoff)
     counted, life = rows["date"].fillna(cutoff).clip(upper=cutoff), rows["product"].map(terms["shelf_life"]).astype(int)
     # Stock of unknown age is taken to have come on the day of its count, and to be for sale on the next.
@@ -33,7 +33,7 @@ def lots_at(
         first=((rows["arrives"].fillna(cutoff) - cutoff).dt.days - 1).clip(lower=0),
         last=(rows["expires"].fillna(assumed) - cutoff).dt.days - 1,
     )
-    some, stale = rows["quantity"] > 0, (counted < cutoff) & ~(rows["arrives"] > cutoff)
+    some, stale = rows["quantity"] > 0, (counted < min(cutoff, last_sale)) & ~(rows["arrives"] > cutoff)
     cases = {
         f"these are stale: they were counted as early as {counted[stale].min() if stale.any() else cutoff:%F}, and not "
         f"at the end of {cutoff:%F}. Sales and deliveries since then are not allowed for, so count again": rows[stale],

@@ -1,7 +1,7 @@
 """Rolling back-tests. Each fold fits once and makes raw forecasts, which are then all calibrated in order of cutoff."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -13,7 +13,7 @@ from pipeline.data.panel import Panel
 from pipeline.data.samples import draw_groups
 from pipeline.data.tables import ID_COLUMNS
 from pipeline.errors import InputError
-from pipeline.evaluation.daily_forecasts import DailyForecasts, gather_daily, stock_panel
+from pipeline.evaluation.daily_forecasts import DailyFold, DailyForecasts, calibrate_daily, forecast_daily
 from pipeline.evaluation.weather_caveats import weather_caveats
 from pipeline.features.anomalies import list_anomalies
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
@@ -55,7 +55,7 @@ class FoldResult:
     trading_curve: TradingCurve | None
     epochs: list[Epoch]
     warnings: list[str]
-    raw_daily: list[RawForecast]  # for the series of `stock_panel`
+    daily: DailyFold | None
 
 
 @dataclass(frozen=True)
@@ -155,16 +155,8 @@ def replay(panel: AnyPanel, model: Forecaster, fold: Fold) -> FoldResult:
         if sliced.day_of(cutoff) >= sliced.listed_from.min()
     ]
     learnt = model.calibration, model.dependence, model.encoding.trading_curve, model.epochs, model.warnings
-    daily = []
-    if fold.plays_stock and (stocked := stock_panel(panel, model.settings)):
-        days = [day for day in _every_cutoff(fold, model.settings) if stocked.day_of(day) >= stocked.listed_from.min()]
-        daily = [model.predict_raw(stocked.cut(cutoff)) for cutoff in days]
+    daily = forecast_daily(panel, model, fold.cutoffs, fold.end) if fold.plays_stock else None
     return FoldResult(fold, list(by_cutoff.values()), raw_slices, *learnt, daily)
-
-
-def _every_cutoff(fold: Fold, settings: Settings) -> pd.DatetimeIndex:
-    end = min(fold.cutoffs[-1] + pd.Timedelta(days=settings.horizon), fold.end)
-    return pd.date_range(fold.cutoffs[0], end - pd.Timedelta(days=1))
 
 
 def slice_panel(panel: AnyPanel, settings: Settings) -> AnyPanel:
@@ -179,13 +171,14 @@ def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> B
     issued: list[_Issued] = []
     for_slices: list[_Issued] = []
     for result in results:
-        turns = {id(raw): raw for raw in (*result.raw_slices, *result.raw_forecasts)}  # some are in both
-        for raw in sorted(turns.values(), key=lambda raw: raw.cutoff):
+        # A forecast that serves both purposes is one object, and is calibrated once.
+        of_slices, main = ({id(raw): raw for raw in each} for each in (result.raw_slices, result.raw_forecasts))
+        for raw in sorted((of_slices | main).values(), key=lambda raw: raw.cutoff):
             forecast = issue(raw, state, result.calibration, settings)
             parts = {number: (raw.parts[number], rows) for number, rows in forecast.parts.items()}
-            if any(raw is each for each in result.raw_slices):
+            if id(raw) in of_slices:
                 for_slices.append(parts)
-            if any(raw is each for each in result.raw_forecasts):
+            if id(raw) in main:
                 state = forecast.calibration
                 issued.append(parts)
     slices = None
@@ -201,24 +194,10 @@ def combine(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> B
         epochs=final.epochs,
         warnings=warnings,
         slices=slices,
-        daily=_calibrated_daily(panel, settings, results),
+        daily=calibrate_daily(
+            panel, settings, final.trading_curve, [result.daily for result in results if result.daily]
+        ),
     )
-
-
-def _calibrated_daily(panel: AnyPanel, settings: Settings, results: list[FoldResult]) -> DailyForecasts | None:
-    if not any(result.raw_daily for result in results) or not (stocked := stock_panel(panel, settings)):
-        return None
-
-    def forecasts() -> Iterator[pd.DataFrame]:
-        state = None
-        for result in results:
-            for raw in result.raw_daily:
-                forecast = issue(raw, state, result.calibration, settings)
-                state = forecast.calibration
-                yield forecast.rows
-
-    dependence = {day: result.dependence for result in results for day in _every_cutoff(result.fold, settings)}
-    return gather_daily(stocked, settings, results[-1].trading_curve, dependence, forecasts())
 
 
 def _beside_sales(panel: AnyPanel, final: FoldResult, issued: list[_Issued]) -> dict[int, Kept[BacktestPart]]:

@@ -1,6 +1,6 @@
 """A forecast from every day of a back-test, for the goods that are stocked: a shop orders from its latest one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,25 @@ from pipeline.data.panel import Panel
 from pipeline.data.samples import sample_panel
 from pipeline.data.supply_terms import supply_terms
 from pipeline.features.sell_outs import TradingCurve, estimate_demand
+from pipeline.model.calibration import Calibration
 from pipeline.model.dependence import Dependence
+from pipeline.model.forecaster import Forecaster, issue
 from pipeline.model.prediction import in_whole_units
+from pipeline.model.raw_forecast import RawForecast
 from pipeline.quantiles import quantile_columns
 from pipeline.settings import Settings
 
 _SAMPLE_SHARE = 20  # these forecasts are many, so their sample is this many times smaller than the training's
+
+
+@dataclass(frozen=True)
+class DailyFold:
+    """What one fit of a back-test forecast. A cutoff before the sample's first sale has no forecast."""
+
+    cutoffs: pd.DatetimeIndex
+    raw_forecasts: list[RawForecast]
+    calibration: Calibration
+    dependence: Dependence
 
 
 @dataclass(frozen=True)
@@ -39,21 +52,46 @@ def stocked_series(panel: AnyPanel) -> np.ndarray:
     return supply_terms(panel.products)["stocked"].to_numpy()[panel.product_of]
 
 
-def stock_panel(panel: AnyPanel, settings: Settings) -> Panel | None:
-    """None if nothing is stocked. Of a large chain it is a sample, in whole stores or whole products."""
-    if not (stocked := stocked_series(panel)).any():
+def forecast_daily(
+    panel: AnyPanel, model: Forecaster, cutoffs: tuple[pd.Timestamp, ...], end: pd.Timestamp
+) -> DailyFold | None:
+    """Over the days that a fold's `cutoffs` forecast, up to `end`. None if nothing is stocked."""
+    if not stocked_series(panel).any():
         return None
-    return sample_panel(panel, settings.training.sample_size // _SAMPLE_SHARE, stocked)
+    sample, last = _sample(panel, model.settings), min(cutoffs[-1] + pd.Timedelta(days=model.settings.horizon), end)
+    days = pd.date_range(cutoffs[0], last - pd.Timedelta(days=1))
+    raw = [model.predict_raw(sample.cut(day)) for day in days if sample.day_of(day) >= sample.listed_from.min()]
+    return DailyFold(days, raw, model.calibration, model.dependence)
 
 
-def gather_daily(
+def calibrate_daily(
+    panel: AnyPanel, settings: Settings, curve: TradingCurve | None, folds: list[DailyFold]
+) -> DailyForecasts | None:
+    """Each day starts from the calibration of the day before, as in service."""
+
+    def forecasts() -> Iterator[pd.DataFrame]:
+        state = None
+        for fold in folds:
+            for raw in fold.raw_forecasts:
+                forecast = issue(raw, state, fold.calibration, settings)
+                state = forecast.calibration
+                yield forecast.rows
+
+    dependence = {cutoff: fold.dependence for fold in folds for cutoff in fold.cutoffs}
+    return _as_arrays(_sample(panel, settings), settings, curve, dependence, forecasts()) if folds else None
+
+
+def _sample(panel: AnyPanel, settings: Settings) -> Panel:
+    return sample_panel(panel, settings.training.sample_size // _SAMPLE_SHARE, stocked_series(panel))
+
+
+def _as_arrays(
     panel: Panel,
     settings: Settings,
     curve: TradingCurve | None,
     dependence: dict[pd.Timestamp, Dependence],
     forecasts: Iterable[pd.DataFrame],
 ) -> DailyForecasts:
-    """`dependence` has an entry for every cutoff, in order."""
     series, columns = np.flatnonzero(stocked_series(panel)), list(quantile_columns(settings.all_levels))
     first_cutoff, shape = min(dependence), (len(dependence), len(series), settings.horizon)
     bounds, closed = np.zeros((*shape, len(columns)), np.float32), np.zeros(shape, bool)

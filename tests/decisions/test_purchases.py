@@ -121,6 +121,11 @@ def test_doubtful_stock_is_named(stock, cutoff, warning, first):
     assert joined(supplies.purchases)["quantity"][0] == pytest.approx(first, abs=1)
 
 
+def test_a_count_is_not_stale_while_nothing_has_sold_since():
+    stock = "product,quantity,date\nmilk,130,2024-03-10\n"
+    assert plan(stock=stock, cutoff=CUTOFF + pd.Timedelta(days=1), **MILK).supplies.warnings == []
+
+
 def test_ingredients_follow_the_orders_through_recipes_within_recipes():
     output = plan(("roll", "tart"), products=PRICED, recipes=RECIPES, dependence=Dependence())
     order = joined(output.parts.values()).groupby("product")["order"].first()

@@ -15,6 +15,7 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
+import yaml
 
 from flows.runtime.steps import step
 from pipeline.data import writing
@@ -24,6 +25,14 @@ from pipeline.tracking.registry import Registry
 KILLS = int(os.environ.get("BANDCAST_TEST_KILLS", 2))
 DAYS = [f"{day:%F}" for day in pd.date_range(end="2023-08-29", periods=KILLS + 2)]
 ROWS = 4 * 14
+
+
+@pytest.fixture
+def shop(shop):
+    """With a back-test of three days, since these tests make many runs and look at none of its scores."""
+    path = shop / "bandcast.yaml"
+    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | {"backtest": {"days": 3}}))
+    return shop
 
 
 @pytest.fixture

@@ -47,9 +47,9 @@ def forecast_shop(shop: Shop, cutoff: date | None, out: Path) -> None:
 
 
 def make_forecast(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, ForecastOutput]:
-    """Takes `inputs` that are cut and have the inherited settings.
+    """`inputs` must end at the cutoff, and have the settings that the champion was trained with as their defaults.
 
-    Returns them as the model saw them, with warnings.
+    They are returned too, laid out for the model that made the forecast, and with its warnings added.
     """
     assert shop.champion is not None
     cutoff, champion, versions = inputs.panel.cutoff, shop.champion.version, shop.registry.versions()
@@ -58,7 +58,7 @@ def make_forecast(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Forecas
     if serving is None or serving.version != champion:
         say(f"The champion has seen sales after {cutoff:%F}, so an earlier model stands in.")
         serving = serving or _stand_in(inputs, run)
-    settings, in_vain = limited_to_model(inputs.settings, serving.model)
+    settings, beyond_model = limited_to_model(inputs.settings, serving.model)
     inputs = inputs.under(settings, serving.model.layout)
     check_purchases(inputs.whole, inputs.panel, settings)
     with progress(f"Forecasting with version {serving.version.number}"):
@@ -74,7 +74,7 @@ def make_forecast(shop: Shop, inputs: Inputs, run: Run) -> tuple[Inputs, Forecas
     mistyped = find_unit_changes(inputs.panel).warnings
     if stored:
         report(settings, "sales", next(iter(mistyped), None))
-    return inputs.warned([*mistyped, *in_vain, *serving.model.warnings, *made.warnings]), output
+    return inputs.warned([*mistyped, *beyond_model, *serving.model.warnings, *made.warnings]), output
 
 
 def _stand_in(inputs: Inputs, run: Run) -> Registered:

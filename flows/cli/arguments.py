@@ -59,7 +59,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--keep-days": {"type": _days, "default": 90, "metavar": "N", "help": "keep this many days (default: %(default)s)"},
     "--delete": {"action": "store_true", "help": "remove it, instead of only listing it"},
     "--port": {"type": int, "default": 5000, "help": "on 127.0.0.1 (default: %(default)s)"},
-    "--config": {"type": Path, "metavar": "FILE", "help": "settings in YAML, applied after DATA's bandcast.yaml"},
+    "--config": {"type": Path, "metavar": "FILE", "help": "settings in YAML, applied after the folder's bandcast.yaml"},
     "--set": {"dest": "assignments", "action": "append", "metavar": "KEY=VALUE", "help": "one setting; repeatable"},
     "--column": {
         "dest": "flags",
@@ -121,7 +121,7 @@ COMMANDS = {
         "data:optional --config --set --keep-days --delete",
         "prune my-shop --keep-days 30 --delete",
     ),
-    "ui": Command("start the MLflow UI on this store", "--port", "ui --port 5001"),
+    "ui": Command("start the MLflow UI, to look through runs and models", "--port", "ui --port 5001"),
 }
 
 

@@ -63,6 +63,11 @@ def open_shop(
         inherited = load_settings(data, config, assignments or (), inherited_settings(found.champion.model))
     elif needs_champion:
         path, problem = shlex.quote(str(data)), found.loss or f"There is no trained model named {settings.name!r} yet."
+        if not found.loss and ForecastStore.at(bandcast_home(), str(settings.name)).cutoffs():
+            problem += (
+                " Forecasts were issued under that name, so check first that MLFLOW_TRACKING_URI and "
+                "MLFLOW_REGISTRY_URI are set as they were then."
+            )
         raise InputError(
             f"{problem} Run `bandcast train {path}` first, or `bandcast run {path}` to train, test and forecast in "
             "one go."

@@ -47,8 +47,9 @@ def public_holidays(
         region = find_region(country, subdivision)
         if region is None and country:
             raise InputError(
-                f"stores, or the calendar settings: no public holidays are known for country {country!r}, subdivision "
-                f"{subdivision!r}. Use ISO 3166 codes such as DE and BW, or set calendar.public_holidays=false."
+                f"stores, or the calendar in bandcast.yaml: no public holidays are known for country {country!r}, "
+                f"subdivision {subdivision!r}. Use ISO 3166 codes such as DE and BW. Leave the subdivision out if the "
+                "whole country has the same holidays, or set calendar.public_holidays=false to do without them."
             )
         if region is not None:
             days = dict(_listed(region, years, "public")) if rules == 1 else named_holidays(region, years)

@@ -32,7 +32,7 @@ def sum_closures(days: pd.DataFrame) -> dict[str, float]:
         "idle": idle.sum(),
         "wrongly_open": (idle & ~days["closed"]).sum(),
         "wrongly_closed": (~idle & days["closed"]).sum(),
-        "in_vain": days.loc[idle, "median"].to_numpy(float).sum(),
+        "on_idle_days": days.loc[idle, "median"].to_numpy(float).sum(),
         "missed": days.loc[days["closed"], "sold"].sum(),
         "sold": days["sold"].sum(),
     }
@@ -40,13 +40,13 @@ def sum_closures(days: pd.DataFrame) -> dict[str, float]:
 
 def closure_scores(parts: Iterable[dict[str, float]]) -> dict[str, float | None]:
     sums = pd.DataFrame(parts).sum()
-    in_vain, missed, sold = sums[["in_vain", "missed", "sold"]]
+    on_idle_days, missed, sold = sums[["on_idle_days", "missed", "sold"]]
     return {
         "days": int(sums["days"]),
         "days_without_trade": int(sums["idle"]),
         "days_wrongly_open": int(sums["wrongly_open"]),
-        "forecast_without_trade": float(np.round(in_vain, 6)),
-        "forecast_without_trade_share": float(np.round(in_vain / sold, 6)) if sold else None,
+        "forecast_without_trade": float(np.round(on_idle_days, 6)),
+        "forecast_without_trade_share": float(np.round(on_idle_days / sold, 6)) if sold else None,
         "days_wrongly_closed": int(sums["wrongly_closed"]),
         "sold_when_closed": float(np.round(missed, 6)),
         "sold_when_closed_share": float(np.round(missed / sold, 6)) if sold else None,

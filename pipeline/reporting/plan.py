@@ -41,8 +41,12 @@ class Line:
         return self.median > 0 or self.order > 0 or bool(self.adjustment)
 
     @property
+    def unpriced(self) -> bool:
+        return bool(np.isnan(self.order))
+
+    @property
     def quantity(self) -> float:
-        return self.median if np.isnan(self.order) else self.order
+        return self.median if self.unpriced else self.order
 
 
 @dataclass(frozen=True)

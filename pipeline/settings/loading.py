@@ -89,9 +89,15 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 def _read_file(path: Path) -> Mapping[str, Any]:
     try:
-        values = _parse(path.read_bytes(), str(path))
+        text = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a YAML settings file.") from None
+    if assigned := re.search(rb"(?m)^([a-z_.]+) *=", text):  # as messages and --set write a setting
+        line, key = text[: assigned.start()].count(b"\n") + 1, assigned[1].decode()
+        raise InputError(
+            f"{path}, line {line}: in this file a setting takes a colon and a space. Write `{key}: VALUE`."
+        )
+    values = _parse(text, str(path))
     if values is not None and not isinstance(values, Mapping):
         raise InputError(f"{path}: expected lines of `key: value`, for example `horizon: 7`.")
     return values or {}

@@ -64,3 +64,11 @@ def test_a_shop_without_these_tables_sees_nothing_of_them(written, make_sales):
     assert not {"purchases.csv", "ingredients.csv"} & {path.name for path in out.iterdir()}
     assert "Shopping list" not in (out / "report.html").read_text()
     assert list(pd.read_csv(out / "forecast.csv"))[-2:] == ["order", "chance_open"]
+
+
+def test_a_product_without_a_price_does_not_read_as_none_to_make(written, make_sales):
+    out = written(
+        make_sales(), parts=["forecast"], products=pd.DataFrame({"product": ["roll"], "price": 1.0, "cost": 0.3})
+    )
+    median = pd.read_csv(out / "forecast.csv").query("product == 'pretzel'")["median"].iloc[0]
+    assert f"no price; expect {median:.0f}<" in (out / "report.html").read_text()

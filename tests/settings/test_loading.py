@@ -44,3 +44,11 @@ def test_a_missing_or_shapeless_file_is_named(tmp_path):
     (tmp_path / "list.yaml").write_text("- 1")
     with pytest.raises(InputError, match=r"list\.yaml: expected lines"):
         load_settings(None, tmp_path / "list.yaml")
+
+
+def test_a_setting_pasted_from_a_message_is_told_how_to_be_written(tmp_path):
+    (tmp_path / "bandcast.yaml").write_text("horizon: 7\nreading.date_order=day_first\n")
+    with pytest.raises(InputError, match=r"line 2: .* Write `reading.date_order: VALUE`"):
+        load_settings(tmp_path)
+    (tmp_path / "bandcast.yaml").write_text("reading.date_order: day_first\n")
+    assert load_settings(tmp_path).reading.date_order == "day_first"

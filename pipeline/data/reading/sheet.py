@@ -201,7 +201,7 @@ class Sheet:
             example = next(day for day in days if parse_day(day, order) != parse_day(day, rivals[0]))
             choices = " or ".join(f"reading.date_order={choice}" for choice in (order, *rivals))
             message = f"dates such as {example!r} are ambiguous, and no row settles the order of day and month."
-            raise AmbiguousDates(self.name, f"{message} Set {choices}.", heading)
+            raise AmbiguousDates(self.name, f"{message} Write them like 2024-01-31. Or set {choices}.", heading)
         if any(parse_day(day, "day_first") != parse_day(day, "month_first") for day in days if not day[:4].isdigit()):
             self.log.settle("date_order", order)
         return order

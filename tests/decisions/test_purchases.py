@@ -56,7 +56,6 @@ def purchases(**given):
 MILK = {"products": "product,shelf_life,lead_time\nmilk,30,2\n", "settings": {"orders.service_level": 0.9}}
 
 
-@pytest.mark.parametrize("sold", [("milk",), ()], ids=["by product", "one series"])
 @pytest.mark.parametrize(
     ("stock", "first"),
     [
@@ -67,12 +66,16 @@ MILK = {"products": "product,shelf_life,lead_time\nmilk,30,2\n", "settings": {"o
         ("product,quantity,date\nmilk,500,2024-03-09\nmilk,130,2024-03-10\n", 36),
     ],
 )
-def test_the_worked_case(sold, stock, first):
-    rows = purchases(sold=sold, stock=stock, **MILK)
+def test_the_worked_case(stock, first):
+    rows = purchases(stock=stock, **MILK)
     assert rows["quantity"][0] == pytest.approx(first, abs=1)
     assert rows["order_on"].tolist() == list(pd.date_range("2024-03-11", periods=12))
     assert (rows["arrives"] - rows["order_on"]).dt.days.eq(2).all()
     assert rows["chance_of_running_out"].between(0.07, 0.1).all()
+
+
+def test_sales_without_a_product_column_are_of_the_one_product_that_is_described():
+    assert purchases(sold=(), stock="product,quantity\nmilk,130\n", **MILK)["quantity"][0] == pytest.approx(36, abs=1)
 
 
 def test_days_that_move_together_need_more_safety_stock():

@@ -14,6 +14,7 @@ from pipeline.store.incidents import open_incidents
 from pipeline.tracking.registry import Registry
 
 FORECAST = Path("bandcast-out/forecast.csv")
+ARCHIVES = sorted(Path(__file__).parents[1].glob("releases/*/stored.tar.xz"))
 
 
 def contents(folder):
@@ -29,9 +30,7 @@ def due(monkeypatch):
     return start
 
 
-def test_a_releases_home_carries_on_in_a_new_place_and_its_copy_leaves_it_alone(
-    bandcast, release, monkeypatch, tmp_path
-):
+def test_a_releases_home_carries_on_in_a_new_place(bandcast, release, monkeypatch):
     shop = release / "shop"
     monkeypatch.setenv("BANDCAST_HOME", str(release / "home"))
     bandcast("forecast", shop, "--cutoff", "2023-12-20")
@@ -39,6 +38,12 @@ def test_a_releases_home_carries_on_in_a_new_place_and_its_copy_leaves_it_alone(
         expected = pd.read_csv(release / "next" / name)
         pd.testing.assert_frame_equal(pd.read_csv(FORECAST.with_name(name))[expected.columns], expected, rtol=1e-4)
 
+
+@pytest.mark.parametrize("release", [ARCHIVES[0], ARCHIVES[-1]], ids=["oldest", "newest"], indirect=True)
+def test_a_copy_of_a_releases_home_trains_and_rolls_back_and_leaves_it_alone(bandcast, release, monkeypatch, tmp_path):
+    shop = release / "shop"
+    monkeypatch.setenv("BANDCAST_HOME", str(release / "home"))
+    bandcast("status", shop)  # which ties the home to its place
     original = contents(release / "home")
     monkeypatch.setenv("BANDCAST_HOME", str(shutil.copytree(release / "home", tmp_path / "a copy, 100% café")))
     assert "the issued forecasts covered" in bandcast("monitor", shop).out

@@ -12,12 +12,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pipeline.data.tables import ID_COLUMNS
 from pipeline.decisions.distribution import mean_of
 from pipeline.decisions.paths import continued, correlation_over, demand_paths, normal_paths
 from pipeline.model.dependence import Dependence, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
 
-ITEM = ["store", "product"]
+ITEM = list(ID_COLUMNS)
 _USE = {"use": 1, "lasting": 1, "lasting_squared": 2, "daily": 1, "daily_squared": 2}  # with their powers
 
 
@@ -84,7 +85,7 @@ class Needs:
     def of_ingredients(self, made: np.ndarray, stocked: np.ndarray, recipes: pd.DataFrame) -> pd.DataFrame:
         """The needs that follow from what is `made`, which is NaN for items that are made as they are needed."""
         alphas, week = alphas_of(self.levels), self.dependence.week
-        spread, planned = spread_of(self.bounds.reshape(-1, len(alphas)), alphas).reshape(made.shape), ~np.isnan(made)
+        spread, planned = spread_of(self.bounds, alphas), ~np.isnan(made)
         # The plan for a one-day good follows a lasting change and ignores a day's luck. Tomorrow's plan is final.
         one_day = planned & ~stocked[:, None]
         final = one_day & (np.arange(self.horizon) == 0)

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from pipeline.decisions.distribution import interpolation_weights
-from pipeline.model.dependence import SPANS, Dependence
+from pipeline.model.dependence import Dependence, span_of
 
 PATHS = 1024
 LONGEST = 200  # days: the longest horizon, as much again for a lead time, and a look at what will expire
@@ -13,7 +13,7 @@ LONGEST = 200  # days: the longest horizon, as much again for a lead time, and a
 
 def correlation_over(days: int, dependence: Dependence) -> float:
     """The mean correlation between two of a series' next so many days."""
-    return getattr(dependence, next((name for name, most in SPANS.items() if days <= most), "longer"))
+    return getattr(dependence, span_of(days))
 
 
 def continued(values: np.ndarray, days: int) -> np.ndarray:

@@ -4,8 +4,7 @@ import pandas as pd
 
 from pipeline.data.findings import listing
 from pipeline.decisions.goods import Goods
-
-_ITEM = ["store", "product"]
+from pipeline.decisions.needs import ITEM
 
 
 def lots_at(
@@ -17,7 +16,7 @@ def lots_at(
     """
     if stock is None:
         days = dict.fromkeys(("date", "expires", "arrives"), cutoff)
-        stock = pd.DataFrame(columns=_ITEM, dtype="str").assign(quantity=0.0, on_order=False, **days)
+        stock = pd.DataFrame(columns=ITEM, dtype="str").assign(quantity=0.0, on_order=False, **days)
     terms, day = goods.terms, pd.Timedelta(days=1)
     stock = stock.assign(product=stock["product"].replace("", goods.sole_product))
     stock = stock[stock["product"].isin(terms.index)]
@@ -29,7 +28,7 @@ def lots_at(
     counted, life = rows["date"].fillna(cutoff).clip(upper=cutoff), rows["product"].map(terms["shelf_life"]).astype(int)
     # Stock of unknown age is taken to have come on the day of its count, and to be for sale on the next.
     assumed = (rows["arrives"] + (life - 1) * day).fillna(counted + (life - 1).clip(lower=1) * day)
-    lots = rows[[*_ITEM, "quantity"]].assign(
+    lots = rows[[*ITEM, "quantity"]].assign(
         first=((rows["arrives"].fillna(cutoff) - cutoff).dt.days - 1).clip(lower=0),
         last=(rows["expires"].fillna(assumed) - cutoff).dt.days - 1,
     )

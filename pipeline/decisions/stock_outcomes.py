@@ -43,7 +43,7 @@ class _Play:
 
     def textbook_on_forecast(self, day: int, shelf: Shelf, cycle: Cycle) -> np.ndarray:
         bounds = self._bounds(day)[:, : cycle.end]
-        spread = spread_of(bounds.reshape(-1, len(self.alphas)), self.alphas).reshape(bounds.shape[:2])
+        spread = spread_of(bounds, self.alphas)
         return self._up_to(shelf, mean_of(bounds, self.alphas).clip(0).sum(axis=1), (spread**2).sum(axis=1))
 
     def _up_to(self, shelf: Shelf, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from pipeline.data.shared_stores import merged, own_and_shared
 from pipeline.data.tables import id_columns
 from pipeline.decisions.distribution import mean_of
 from pipeline.model.closures import in_doubt
-from pipeline.model.dependence import SPANS, Dependence, spread_of
+from pipeline.model.dependence import Dependence, span_of, spread_of
 from pipeline.quantiles import alphas_of, quantile_columns
 from pipeline.scratch import Kept
 
@@ -43,10 +43,9 @@ class Totals:
         horizon, day = (self.last - self.last.index).max().days, pd.Timedelta(days=1)
         last, spans = self.last[rows["cutoff"]].to_numpy(), []
         for days in [7, 14, *(sorted({min(28, horizon), horizon}) if horizon > 14 else [])]:
-            name = next(name for name, longest in SPANS.items() if days <= longest)
             spanned = rows.assign(start=rows["cutoff"] + day, end=rows["cutoff"] + days * day)
             sums = self._sums(spanned[(rows["horizon"] <= days) & (spanned["end"] <= last)])
-            spans.append(self._finished(sums, self._correlation(name, sums)))
+            spans.append(self._finished(sums, self._correlation(span_of(days), sums)))
         of_series = pd.concat(spans, ignore_index=True)
         if "product" not in rows:
             return _in_order(of_series), self._sums(of_series[:0])

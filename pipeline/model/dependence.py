@@ -48,10 +48,15 @@ def fit_dependence(rows: pd.DataFrame, levels: tuple[int, ...]) -> Dependence:
     return Dependence(**found)
 
 
+def span_of(days: int) -> str:
+    """The name of the correlation that serves a total over so many days."""
+    return next(name for name, longest in SPANS.items() if days <= longest)
+
+
 def spread_of(bounds: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """[row]: the standard deviation of the normal distribution that is nearest to `bounds`, [row, quantile]."""
+    """[...]: the standard deviation of the normal distribution that is nearest to `bounds`, [..., quantile]."""
     scores = ndtri(alphas)
-    return (bounds - bounds[:, :1]) @ scores / (scores @ scores)
+    return (bounds - bounds[..., :1]) @ scores / (scores @ scores)
 
 
 def _normal_scores(bounds: np.ndarray, outcomes: np.ndarray, alphas: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -76,7 +75,9 @@ class Scorer:
         days, shared_days = own_and_shared(store_days(tested.forecasts, panel), self.totals.shared)
         # Stocked goods are not made afresh each day, and have a back-test of their own.
         daily = rows.assign(order=rows.get("order", np.nan))[~stocked_series(panel)[panel.series_of(rows)]]
-        outcomes = partial(sum_outcomes, daily, baseline["median"][daily.index], terms_of_rows(daily, self.terms))
+        orders = None
+        if daily["order"].notna().any():
+            orders = sum_outcomes(daily, baseline["median"][daily.index], terms_of_rows(daily, self.terms))
         return PartScores(
             rows=self.keep(published(rows, self.settings, self.estimated)),
             sums=_sums(scores, groupings),
@@ -85,7 +86,7 @@ class Scorer:
                 for name in ("model", "baseline")
             },
             still_sold=sum_scores(scores["model"].loc[telling.index]),
-            orders=outcomes() if daily["order"].notna().any() else None,
+            orders=orders,
             totals=self.score_totals(totals),
             closures=sum_closures(days),
             shared_totals=self.keep(shared_totals),
